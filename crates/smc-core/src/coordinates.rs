@@ -1,0 +1,112 @@
+//! States as points in space.
+
+use nalgebra::{Dim, RawStorage, RawStorageMut, Vector};
+
+/// A state that is a point in `dimension` real coordinates. Hilbert order, transport and moments
+/// need it. It is supplied for numbers, and for arrays, `Vec`s and nalgebra vectors of them.
+///
+/// ```
+/// struct Pose { x: f64, y: f64 }
+///
+/// impl smc_core::Coordinates for Pose {
+///     fn dimension(&self) -> usize { 2 }
+///     fn coordinate(&self, k: usize) -> f64 { [self.x, self.y][k] }
+/// }
+/// # assert_eq!(smc_core::Coordinates::coordinate(&Pose { x: 1.0, y: 2.0 }, 1), 2.0);
+/// ```
+#[diagnostic::on_unimplemented(
+    message = "this method needs the coordinates of the state `{Self}`",
+    note = "implement `Coordinates` for it: `dimension` and `coordinate`"
+)]
+pub trait Coordinates {
+    /// How many coordinates there are. All the particles of a step must agree.
+    fn dimension(&self) -> usize;
+
+    /// Coordinate `k`, for `k` below the dimension.
+    fn coordinate(&self, k: usize) -> f64;
+}
+
+/// A state that can be put anywhere in its space, as the ensemble transform requires.
+#[diagnostic::on_unimplemented(
+    message = "this method needs to set the coordinates of the state `{Self}`",
+    note = "implement `CoordinatesMut` for it, if an average of states is a state"
+)]
+pub trait CoordinatesMut: Coordinates {
+    /// Sets coordinate `k`, for `k` below the dimension.
+    fn set_coordinate(&mut self, k: usize, value: f64);
+}
+
+/// A type with exactly one coordinate. Not exported: its list of types is closed.
+pub trait Number: Coordinates {}
+
+macro_rules! numbers {
+    ($($type:ty),*) => {$(
+        impl Number for $type {}
+
+        impl Coordinates for $type {
+            #[inline(always)]
+            fn dimension(&self) -> usize {
+                1
+            }
+            #[inline(always)]
+            fn coordinate(&self, _: usize) -> f64 {
+                *self as f64
+            }
+        }
+    )*};
+}
+
+numbers!(f64, f32, u8, u16, u32, u64, usize, i8, i16, i32, i64, isize);
+
+impl Number for bool {}
+
+impl Coordinates for bool {
+    #[inline(always)]
+    fn dimension(&self) -> usize {
+        1
+    }
+    #[inline(always)]
+    fn coordinate(&self, _: usize) -> f64 {
+        f64::from(*self)
+    }
+}
+
+impl CoordinatesMut for f64 {
+    #[inline(always)]
+    fn set_coordinate(&mut self, _: usize, value: f64) {
+        *self = value;
+    }
+}
+
+impl CoordinatesMut for f32 {
+    #[inline(always)]
+    fn set_coordinate(&mut self, _: usize, value: f64) {
+        *self = value as f32;
+    }
+}
+
+macro_rules! lists {
+    ($type:ty, [$($generics:tt)*], [$($mutable:tt)*]) => {
+        impl<T: Number, $($generics)*> Coordinates for $type {
+            #[inline(always)]
+            fn dimension(&self) -> usize {
+                self.len()
+            }
+            #[inline(always)]
+            fn coordinate(&self, k: usize) -> f64 {
+                self[k].coordinate(0)
+            }
+        }
+
+        impl<T: Number + CoordinatesMut, $($generics)*> CoordinatesMut for $type where $($mutable)* {
+            #[inline(always)]
+            fn set_coordinate(&mut self, k: usize, value: f64) {
+                self[k].set_coordinate(0, value);
+            }
+        }
+    };
+}
+
+lists!([T; N], [const N: usize], []);
+lists!(Vec<T>, [], []);
+lists!(Vector<T, D, S>, [D: Dim, S: RawStorage<T, D>], [S: RawStorageMut<T, D>]);

@@ -1,0 +1,243 @@
+//! The lower layer: all that the filtering loop sees of a model.
+
+use crate::{LookAhead, Noise, Proposal, Result, StateSpaceModel, Weights};
+use serde::{Deserialize, Serialize};
+
+/// A way to move and weight particles for a model `M`: a Feynman-Kac model.
+///
+/// [`Bootstrap`], [`Guided`] and [`Auxiliary`] derive one from a [`StateSpaceModel`]. Implement it
+/// directly for a new kind of proposal, or with `M = ()` for a sequence of targets that is no
+/// state-space model. Mark the per-particle methods `#[inline(always)]`.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot move particles for the model `{M}`",
+    note = "`Bootstrap` needs `StateSpaceModel`, `Guided` also `Proposal`, and `Auxiliary` also `LookAhead`"
+)]
+pub trait FeynmanKac<M>: Sync {
+    /// A particle.
+    type State: Clone + Send + Sync;
+    /// The input to one step.
+    type Observation: Sync;
+
+    /// Whether [`log_look_ahead`](Self::log_look_ahead) is to steer resampling.
+    const LOOKS_AHEAD: bool = false;
+
+    /// Draws state `t`. `previous` is `None` at step 0, and `observation` where it is missing.
+    fn draw(
+        &self,
+        model: &M,
+        t: usize,
+        previous: Option<&Self::State>,
+        observation: Option<&Self::Observation>,
+        noise: &mut impl Noise,
+    ) -> Self::State;
+
+    /// The log of the factor by which the move to `state` multiplies a particle's weight. It is
+    /// not called for a missing observation, whose factor is 1.
+    fn log_potential(
+        &self,
+        model: &M,
+        t: usize,
+        previous: Option<&Self::State>,
+        state: &Self::State,
+        observation: &Self::Observation,
+    ) -> f64;
+
+    /// The log of a factor that multiplies a particle's weight for resampling alone. The loop
+    /// divides it out again.
+    #[inline(always)]
+    fn log_look_ahead(
+        &self,
+        _model: &M,
+        _t: usize,
+        _previous: &Self::State,
+        _observation: &Self::Observation,
+    ) -> f64 {
+        0.0
+    }
+
+    /// Sees all the particles of step `t - 1` before step `t` begins, for potentials that depend
+    /// on the whole cloud.
+    fn prepare(
+        &mut self,
+        _model: &M,
+        _t: usize,
+        _particles: &[Self::State],
+        _weights: &Weights<'_>,
+    ) -> Result<()> {
+        Ok(())
+    }
+
+    /// Checks the parameters, as [`StateSpaceModel::validate`] does.
+    fn validate(&self, _model: &M) -> Result<()> {
+        Ok(())
+    }
+
+    /// The name in tables, and in checkpoints, which are resumed only under the same name.
+    fn name(&self) -> String {
+        "custom".into()
+    }
+}
+
+/// Moves by the transition and weights by the likelihood (Gordon, Salmond and Smith, 1993).
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Bootstrap;
+
+impl<M: StateSpaceModel> FeynmanKac<M> for Bootstrap {
+    type State = M::State;
+    type Observation = M::Observation;
+
+    #[inline(always)]
+    fn draw(
+        &self,
+        model: &M,
+        t: usize,
+        previous: Option<&M::State>,
+        _: Option<&M::Observation>,
+        noise: &mut impl Noise,
+    ) -> M::State {
+        match previous {
+            Some(previous) => model.transition(t, previous, noise),
+            None => model.initial(noise),
+        }
+    }
+
+    #[inline(always)]
+    fn log_potential(
+        &self,
+        model: &M,
+        t: usize,
+        _: Option<&M::State>,
+        state: &M::State,
+        observation: &M::Observation,
+    ) -> f64 {
+        model.log_likelihood(t, state, observation)
+    }
+
+    fn validate(&self, model: &M) -> Result<()> {
+        model.validate()
+    }
+
+    fn name(&self) -> String {
+        "bootstrap".into()
+    }
+}
+
+/// Moves by the model's [`Proposal`] and weights by likelihood × transition / proposal.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Guided;
+
+impl<M: Proposal> FeynmanKac<M> for Guided {
+    type State = M::State;
+    type Observation = M::Observation;
+
+    #[inline(always)]
+    fn draw(
+        &self,
+        model: &M,
+        t: usize,
+        previous: Option<&M::State>,
+        observation: Option<&M::Observation>,
+        noise: &mut impl Noise,
+    ) -> M::State {
+        match observation {
+            Some(observation) => model.propose(t, previous, observation, noise),
+            None => Bootstrap.draw(model, t, previous, None, noise),
+        }
+    }
+
+    #[inline(always)]
+    fn log_potential(
+        &self,
+        model: &M,
+        t: usize,
+        previous: Option<&M::State>,
+        state: &M::State,
+        observation: &M::Observation,
+    ) -> f64 {
+        let prior = match previous {
+            Some(previous) => model.log_transition_density(t, previous, state),
+            None => model.log_initial_density(state),
+        };
+        let target = prior + model.log_likelihood(t, state, observation);
+        let ratio = target - model.log_proposal_density(t, previous, state, observation);
+        // From a state that rules the observation out, a proposal has nothing to offer: 0 / 0 is 0.
+        if target == f64::NEG_INFINITY { target } else { ratio }
+    }
+
+    fn validate(&self, model: &M) -> Result<()> {
+        model.validate()
+    }
+
+    fn name(&self) -> String {
+        "guided".into()
+    }
+}
+
+/// Resamples by weight × the model's [`LookAhead`], then moves as the inner proposal does (Pitt and
+/// Shephard, 1999): `Auxiliary(Bootstrap)` or `Auxiliary(Guided)`.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Auxiliary<F>(pub F);
+
+impl<M, F> FeynmanKac<M> for Auxiliary<F>
+where
+    M: LookAhead,
+    F: FeynmanKac<M, State = M::State, Observation = M::Observation>,
+{
+    type State = M::State;
+    type Observation = M::Observation;
+
+    const LOOKS_AHEAD: bool = true;
+
+    #[inline(always)]
+    fn draw(
+        &self,
+        model: &M,
+        t: usize,
+        previous: Option<&M::State>,
+        observation: Option<&M::Observation>,
+        noise: &mut impl Noise,
+    ) -> M::State {
+        self.0.draw(model, t, previous, observation, noise)
+    }
+
+    #[inline(always)]
+    fn log_potential(
+        &self,
+        model: &M,
+        t: usize,
+        previous: Option<&M::State>,
+        state: &M::State,
+        observation: &M::Observation,
+    ) -> f64 {
+        self.0.log_potential(model, t, previous, state, observation)
+    }
+
+    #[inline(always)]
+    fn log_look_ahead(
+        &self,
+        model: &M,
+        t: usize,
+        previous: &M::State,
+        observation: &M::Observation,
+    ) -> f64 {
+        model.log_look_ahead(t, previous, observation)
+    }
+
+    fn prepare(
+        &mut self,
+        model: &M,
+        t: usize,
+        particles: &[M::State],
+        weights: &Weights<'_>,
+    ) -> Result<()> {
+        self.0.prepare(model, t, particles, weights)
+    }
+
+    fn validate(&self, model: &M) -> Result<()> {
+        self.0.validate(model)
+    }
+
+    fn name(&self) -> String {
+        format!("auxiliary {}", self.0.name())
+    }
+}

@@ -1,0 +1,94 @@
+//! Saving a filter, and resuming it bit for bit.
+//!
+//! A filter's randomness is a function of its seed and the step, so a checkpoint needs only the
+//! particles, their weights and the likelihood so far.
+
+mod file;
+
+// Shared by the crates of smc-kit, and no part of its promised surface.
+#[doc(hidden)]
+pub use file::{Settings, load, refusal, replace_file, save};
+
+use crate::Filter;
+use crate::log_weights::LogWeights;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use smc_core::{Error, FeynmanKac, Result};
+use smc_resample::Resampler;
+use std::path::Path;
+
+/// Format version 1 of a filter. Borrowed parts are written, and owned ones read.
+#[derive(Serialize, Deserialize)]
+struct Saved<Particles, Weights, Extra> {
+    steps: usize,
+    log_likelihood: f64,
+    particles: Particles,
+    log_weights: Weights,
+    extra: Extra,
+}
+
+impl<M, F: FeynmanKac<M>, R: Resampler<F::State>> Filter<M, F, R> {
+    /// Saves the filter to `path`, along with `extra`: the caller's own results so far, or `&()`.
+    ///
+    /// The model is not saved. `label` should describe it, such as by its name and parameters: a
+    /// checkpoint resumes only under the same label. If saving fails or the process is killed,
+    /// `path` keeps its old contents.
+    pub fn save(&self, path: impl AsRef<Path>, label: &str, extra: &impl Serialize) -> Result<()>
+    where
+        F::State: Serialize,
+    {
+        let engine = &self.engine;
+        let held = if engine.t == 0 { 0 } else { engine.particles.len() };
+        let (particles, log_weights) = (&engine.particles[..held], &engine.weights.logs[..held]);
+        let saved = Saved {
+            steps: engine.t,
+            log_likelihood: engine.log_likelihood,
+            particles,
+            log_weights,
+            extra,
+        };
+        save(path.as_ref(), &self.checkpoint_settings(label)?, &saved)
+    }
+
+    /// Puts the filter in the state that was [saved](Self::save) to `path`, and returns the `extra`
+    /// that was saved with it. The next observation to give it is number [`steps`](Self::steps).
+    ///
+    /// A file that is damaged, too new, or from other settings or another `label` is refused with
+    /// the reason, and the filter is left as it was. The number of threads may differ.
+    pub fn resume<E: DeserializeOwned>(&mut self, path: impl AsRef<Path>, label: &str) -> Result<E>
+    where
+        F::State: DeserializeOwned,
+    {
+        let path = path.as_ref();
+        let saved: Saved<Vec<F::State>, Vec<f64>, E> =
+            load(path, &self.checkpoint_settings(label)?)?;
+        let held = if saved.steps == 0 { 0 } else { self.settings.options.particles };
+        let counts = [saved.particles.len(), saved.log_weights.len()];
+        if counts != [held; 2] || saved.steps > isize::MAX as usize || saved.log_likelihood.is_nan()
+        {
+            return Err(refusal(path, "its contents contradict its settings"));
+        }
+        if held > 0 {
+            self.engine.weights =
+                LogWeights::from_logs(saved.log_weights).map_err(|error| refusal(path, error))?;
+            self.engine.particles = saved.particles;
+        }
+        (self.engine.t, self.engine.log_likelihood) = (saved.steps, saved.log_likelihood);
+        Ok(saved.extra)
+    }
+
+    fn checkpoint_settings(&self, label: &str) -> Result<Settings> {
+        if self.cluster.is_some() {
+            return Err(Error::Incompatible(
+                "checkpoints need all the particles on one machine".into(),
+            ));
+        }
+        Ok(Settings::new("filter")
+            .with("particles", self.settings.options.particles)
+            .with("seed", self.settings.options.seed)
+            .with("ESS threshold", self.engine.ess_threshold)
+            .with("proposal", self.settings.proposal.name())
+            .with("resampler", self.settings.resampler.name())
+            .with("model", label))
+    }
+}

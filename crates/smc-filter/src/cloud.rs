@@ -1,0 +1,185 @@
+//! Weighted particles, and summaries of them.
+
+use crate::cluster::Cluster;
+use crate::log_weights::LogWeights;
+use crate::quantiles::weighted_quantiles;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use smc_core::block::BLOCK;
+use smc_core::math::sum_by;
+use smc_core::parallel::{Threads, Workers};
+use smc_core::simd::dispatch;
+use smc_core::{Coordinates, Error, Result, Weights};
+use std::cell::Cell;
+
+/// A borrowed view of the weighted particles at one time. Summaries are computed when asked for,
+/// and leave out particles of weight zero.
+pub struct Cloud<'a, S> {
+    t: usize,
+    particles: &'a [S],
+    pub(crate) weights: &'a LogWeights,
+    pub(crate) threads: Option<&'a Threads>,
+    pub(crate) cluster: Option<&'a dyn Cluster>,
+}
+
+/// The mean and variance of each coordinate of the state.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Moments {
+    /// The means.
+    pub mean: Vec<f64>,
+    /// The variances.
+    pub variance: Vec<f64>,
+}
+
+thread_local!(static RECORDS: Cell<Vec<[f64; 3]>> = const { Cell::new(Vec::new()) });
+
+impl<'a, S> Cloud<'a, S> {
+    pub(crate) fn new(t: usize, particles: &'a [S], weights: &'a LogWeights) -> Self {
+        Self { t, particles, weights, threads: None, cluster: None }
+    }
+
+    /// The time step, counted from 0.
+    pub fn t(&self) -> usize {
+        self.t
+    }
+
+    /// The particles.
+    pub fn particles(&self) -> &'a [S] {
+        self.particles
+    }
+
+    /// Their normalised weights.
+    pub fn weights(&self) -> Weights<'a> {
+        self.weights.view()
+    }
+
+    /// Their log-weights, up to a constant. These keep weights that are too small for an `f64`.
+    pub fn log_weights(&self) -> &'a [f64] {
+        &self.weights.logs
+    }
+
+    /// `1 / Σ Wᵢ²`: between 1 and the number of particles.
+    pub fn effective_sample_size(&self) -> f64 {
+        self.weights().effective_sample_size()
+    }
+}
+
+impl<S: Sync> Cloud<'_, S> {
+    /// The weighted mean of `function`.
+    pub fn mean(&self, function: impl Fn(&S) -> f64 + Sync) -> f64 {
+        self.mean_and_variance(function).0
+    }
+
+    /// The weighted variance of `function`.
+    pub fn variance(&self, function: impl Fn(&S) -> f64 + Sync) -> f64 {
+        self.mean_and_variance(function).1
+    }
+
+    /// The weighted mean and variance of `function`, for the price of one.
+    pub fn mean_and_variance(&self, function: impl Fn(&S) -> f64 + Sync) -> (f64, f64) {
+        let (extent, particles, weights) = (&self.weights.extent, self.particles, self.weights());
+        let mut records = RECORDS.take();
+        records.resize(extent.total.div_ceil(BLOCK), [0.0; 3]);
+        let held = &mut records[extent.blocks.clone()];
+        let mut job = |workers: Workers| {
+            let blocks = particles.par_chunks(BLOCK).zip(&mut *held).enumerate();
+            workers.spread(blocks).for_each_init(
+                || [0.0; BLOCK],
+                |values, (block, (particles, record))| {
+                    *record = block_moments(particles, weights.block(block), &function, values)
+                },
+            );
+        };
+        match self.threads {
+            Some(threads) => threads.run(job),
+            None => job(Workers::One),
+        }
+        if let Some(cluster) = self.cluster {
+            cluster.share(&mut records);
+        }
+        let total: f64 = records.iter().map(|[weight, ..]| weight).sum();
+        let mean = records.iter().map(|[weight, mean, _]| weight * mean).sum::<f64>() / total;
+        let spread = |[weight, centre, variance]: &[f64; 3]| {
+            weight * (variance + (centre - mean) * (centre - mean))
+        };
+        let variance =
+            records.iter().filter(|[weight, ..]| *weight > 0.0).map(spread).sum::<f64>() / total;
+        RECORDS.set(records);
+        (mean, variance)
+    }
+
+    /// The mean and variance of each coordinate.
+    pub fn moments(&self) -> Moments
+    where
+        S: Coordinates,
+    {
+        let mut dimension = self.particles.first().map_or(0, Coordinates::dimension);
+        if let Some(cluster) = self.cluster {
+            // A process may hold no particle, and must still take part in each sum.
+            let mut records =
+                vec![[dimension as f64; 3]; self.weights.extent.total.div_ceil(BLOCK)];
+            cluster.share(&mut records);
+            dimension = records[0][0] as usize;
+        }
+        let of_coordinate = |k| {
+            self.mean_and_variance(
+                #[inline(always)]
+                move |state| if k < state.dimension() { state.coordinate(k) } else { f64::NAN },
+            )
+        };
+        let (mean, variance) = (0..dimension).map(of_coordinate).unzip();
+        Moments { mean, variance }
+    }
+
+    /// For each of `probabilities`, the smallest value of `function` at which the cumulative weight
+    /// reaches it. A probability outside [0, 1] or a NaN value is an error.
+    pub fn quantiles(
+        &self,
+        function: impl Fn(&S) -> f64,
+        probabilities: &[f64],
+    ) -> Result<Vec<f64>> {
+        self.require_whole("quantiles")?;
+        let weights = self.weights();
+        let alive = self.particles.iter().zip(weights.iter()).filter(|(_, weight)| *weight > 0.0);
+        let mut sample: Vec<_> =
+            alive.map(|(particle, weight)| (function(particle), weight)).collect();
+        weighted_quantiles(&mut sample, probabilities)
+    }
+
+    pub(crate) fn require_whole(&self, what: &str) -> Result<()> {
+        match self.cluster {
+            Some(_) => {
+                Err(Error::Incompatible(format!("{what} need all the particles on one machine")))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// The block's weight, and the mean and variance within it. Two passes avoid cancellation.
+fn block_moments<S>(
+    particles: &[S],
+    (weights, scale): (&[f64], f64),
+    function: &impl Fn(&S) -> f64,
+    values: &mut [f64; BLOCK],
+) -> [f64; 3] {
+    dispatch(
+        #[inline(always)]
+        || {
+            let total = sum_by(weights, weights, |weight, _| weight);
+            if total * scale == 0.0 {
+                return [0.0; 3];
+            }
+            for ((value, particle), weight) in values.iter_mut().zip(particles).zip(weights) {
+                let computed = function(particle);
+                *value = if *weight > 0.0 { computed } else { 0.0 };
+            }
+            let mean = sum_by(weights, values, |weight, value| weight * value) / total;
+            let variance =
+                sum_by(weights, values, |weight, value| weight * (value - mean) * (value - mean))
+                    / total;
+            [total * scale, mean, variance]
+        },
+    )
+}

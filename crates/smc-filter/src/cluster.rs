@@ -1,0 +1,16 @@
+//! What the loop needs in order to hold only a part of the particles.
+
+use smc_core::Result;
+use std::ops::Range;
+
+/// The processes that share one cloud. Every process makes the same calls in the same order.
+pub trait Cluster: Send + Sync {
+    /// The blocks, out of `total`, that this process owns.
+    fn blocks(&self, total: usize) -> Range<usize>;
+
+    /// `records` has an entry for each block. Fills in those of the other processes.
+    fn share(&self, records: &mut [[f64; 3]]);
+
+    /// The error of the first process that has one.
+    fn agree(&self, outcome: Result<()>) -> Result<()>;
+}

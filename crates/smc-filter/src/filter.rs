@@ -1,0 +1,163 @@
+//! A running filter.
+
+use crate::cluster::Cluster;
+use crate::engine::{Engine, Pinned};
+use crate::log_weights::Extent;
+use crate::{Cloud, ParticleFilter, Step};
+use smc_core::block::check_count;
+use smc_core::parallel::{Threads, Workers};
+use smc_core::{Bootstrap, Error, FeynmanKac, Result, memory};
+use smc_resample::{Resampler, Systematic};
+use std::time::{Duration, Instant};
+
+/// A step that takes this long on one thread gains from more. It goes back to one thread once it
+/// takes a quarter of this.
+const WORTH_THREADS: Duration = Duration::from_micros(100);
+
+/// A running particle filter, made by [`ParticleFilter::start`].
+///
+/// Its memory does not grow with the number of steps.
+pub struct Filter<M, F: FeynmanKac<M> = Bootstrap, R = Systematic> {
+    pub(crate) model: M,
+    pub(crate) settings: ParticleFilter<F, R>,
+    pub(crate) threads: Threads,
+    pub(crate) cluster: Option<Box<dyn Cluster>>,
+    pub(crate) engine: Engine<F::State>,
+    validated: bool,
+    threaded: bool,
+}
+
+impl<M, F, R> Filter<M, F, R>
+where
+    M: Sync,
+    F: FeynmanKac<M> + Send,
+    R: Resampler<F::State>,
+{
+    /// With a `cluster`, the filter holds this process's blocks alone, and the resampler must fetch
+    /// the parents that are held elsewhere.
+    #[doc(hidden)]
+    pub fn new(
+        model: M,
+        mut settings: ParticleFilter<F, R>,
+        cluster: Option<Box<dyn Cluster>>,
+    ) -> Result<Self> {
+        let options = settings.options;
+        check_count("particles", options.particles)?;
+        let grows = settings.resampler.growth().is_some();
+        let ess_threshold = options.ess_threshold.unwrap_or(if grows { 1.0 } else { 0.5 });
+        let name = "the ESS threshold";
+        Error::require(
+            (0.0..=1.0).contains(&ess_threshold),
+            name,
+            ess_threshold,
+            "between 0 and 1",
+        )?;
+        if grows && ess_threshold < 1.0 {
+            let scheme = settings.resampler.name();
+            return Err(Error::invalid(
+                name,
+                ess_threshold,
+                format_args!("1 under {scheme}, which resamples at every step"),
+            ));
+        }
+        let extent = Extent::new(options.particles, cluster.as_deref());
+        // Two states, two log-weights, a weight and an ancestor.
+        let bytes = 2 * size_of::<F::State>() + 28 + if F::LOOKS_AHEAD { 16 } else { 0 };
+        memory::check("particles", extent.len(), bytes + settings.resampler.scratch_bytes())?;
+        settings.proposal.validate(&model)?;
+        let engine = Engine::new(extent, ess_threshold);
+        let threads = Threads::new(options.threads)?;
+        let threaded = options.particles >= 1 << 15 && threads.are_several();
+        Ok(Self { model, settings, threads, cluster, engine, validated: true, threaded })
+    }
+
+    /// Takes the next observation, `&y` or `None` where it is missing, and returns a view of the result.
+    ///
+    /// It resamples if the weights call for it, moves the particles, and weights them. A step that
+    /// fails leaves the filter as it was, so the caller can pass `None` instead and go on.
+    pub fn step<'y>(
+        &mut self,
+        observation: impl Into<Option<&'y F::Observation>>,
+    ) -> Result<Step<'_, F::State>>
+    where
+        F::Observation: 'y,
+    {
+        self.step_pinned(observation.into(), None)
+    }
+
+    /// A step of conditional SMC: the last particle is set to `pinned.0`, with the ancestor `pinned.1`.
+    /// It needs multinomial resampling at every step.
+    #[doc(hidden)]
+    pub fn step_pinned(
+        &mut self,
+        observation: Option<&F::Observation>,
+        pinned: Pinned<'_, F::State>,
+    ) -> Result<Step<'_, F::State>> {
+        let t = self.engine.t;
+        if pinned.is_some()
+            && !(self.settings.resampler.is_multinomial() && self.engine.ess_threshold == 1.0)
+        {
+            return Err(Error::Incompatible(
+                "conditional SMC needs multinomial resampling at every step".into(),
+            ));
+        }
+        if !self.validated {
+            self.settings.proposal.validate(&self.model)?;
+            self.validated = true;
+        }
+        let (model, settings, cluster, engine) =
+            (&self.model, &mut self.settings, self.cluster.as_deref(), &mut self.engine);
+        // Threads never change the result, so the choice may depend on the clock.
+        let started = (engine.weights.extent.blocks.len() > 1 && self.threads.are_several())
+            .then(Instant::now);
+        let mut job = |workers| engine.step(model, settings, cluster, observation, pinned, workers);
+        let outcome = if self.threaded { self.threads.run(job) } else { job(Workers::One) };
+        let worth = if self.threaded { WORTH_THREADS / 4 } else { WORTH_THREADS };
+        self.threaded = started.is_some_and(|started| started.elapsed() > worth);
+
+        let (increment, resampled) = outcome.map_err(|error| error.at_step(t))?;
+        let offspring = resampled.then_some(&self.engine.offspring);
+        Ok(Step::new(self.view(), offspring, self.engine.log_likelihood, increment))
+    }
+}
+
+impl<M, F: FeynmanKac<M>, R> Filter<M, F, R> {
+    /// The model.
+    pub fn model(&self) -> &M {
+        &self.model
+    }
+
+    /// The model, for adding a control or changing a parameter between steps.
+    pub fn model_mut(&mut self) -> &mut M {
+        self.validated = false;
+        &mut self.model
+    }
+
+    /// How many steps have been taken.
+    pub fn steps(&self) -> usize {
+        self.engine.t
+    }
+
+    /// The log of an unbiased estimate of the likelihood of the observations so far.
+    pub fn log_likelihood(&self) -> f64 {
+        self.engine.log_likelihood
+    }
+
+    /// The particles of the latest step, once there is one.
+    pub fn cloud(&self) -> Option<Cloud<'_, F::State>> {
+        (self.engine.t > 0).then(|| self.view())
+    }
+
+    /// Goes back to before the first observation, with a new seed and the same buffers.
+    pub fn restart(&mut self, seed: u64) {
+        self.settings.options.seed = seed;
+        (self.engine.t, self.engine.log_likelihood) = (0, 0.0);
+    }
+
+    fn view(&self) -> Cloud<'_, F::State> {
+        let mut cloud = Cloud::new(self.engine.t - 1, &self.engine.particles, &self.engine.weights);
+        cloud.threads = self.threaded.then_some(&self.threads);
+        cloud.cluster = self.cluster.as_deref();
+        cloud
+    }
+}

@@ -1,0 +1,78 @@
+//! Looking past the last observation.
+
+use crate::advance::{Advance, Parents};
+use crate::engine::Source;
+use crate::{Cloud, Filter, Snapshot};
+use rayon::prelude::*;
+use smc_core::block::BLOCK;
+use smc_core::columns::DrawHint;
+use smc_core::{DrawObservation, Error, FeynmanKac, Result, Stream, memory};
+
+impl<M: Sync, F: FeynmanKac<M>, R> Filter<M, F, R> {
+    /// The state at each of the next `horizon` steps, given the observations so far. The filter
+    /// itself does not move, and its later results do not change.
+    pub fn forecast(&self, horizon: usize) -> Result<Vec<Snapshot<F::State>>> {
+        let too_early =
+            || Error::Incompatible("a forecast needs a filter that has taken a step".into());
+        let start = self.cloud().ok_or_else(too_early)?.snapshot()?;
+        memory::check(
+            "the horizon",
+            horizon,
+            start.particles.len() * (size_of::<F::State>() + 16),
+        )?;
+        let (model, proposal, hint) = (&self.model, &self.settings.proposal, DrawHint::default());
+        proposal.validate(model)?;
+        let mut forecasts: Vec<Snapshot<F::State>> = Vec::new();
+        for t in (start.t + 1..).take(horizon) {
+            let last = forecasts.last().unwrap_or(&start);
+            let parents = Parents::Same {
+                particles: &last.particles,
+                log_weights: &last.weights.logs,
+                log_sum: 0.0,
+            };
+            let key = Source::Forecast.key(self.settings.options.seed, t);
+            let advance = Advance {
+                model,
+                proposal,
+                t,
+                observation: None,
+                parents,
+                key,
+                first_block: 0,
+                hint: &hint,
+                growth: None,
+            };
+            let mut next = Snapshot { t, ..last.clone() };
+            let blocks = next.particles.par_chunks_mut(BLOCK);
+            (self.threads.run(|workers| {
+                next.weights.write(workers, blocks, |block, states, logs| {
+                    advance.block(block, states, logs)
+                })
+            }))
+            .map_err(|error| error.at_step(t))?;
+            forecasts.push(next);
+        }
+        Ok(forecasts)
+    }
+}
+
+impl<S: Sync> Cloud<'_, S> {
+    /// An observation drawn from each particle, under that particle's weight. From a
+    /// [forecast](Filter::forecast) of the state, this is a forecast of the data.
+    pub fn draw_observations<M: DrawObservation<State = S>>(
+        &self,
+        model: &M,
+        seed: u64,
+    ) -> Result<Snapshot<M::Observation>> {
+        self.require_whole("forecasts")?;
+        let t = self.t();
+        let mut noise = Stream::keyed(seed, &[t as u64]);
+        let particles = self
+            .particles()
+            .iter()
+            .map(|state| model.draw_observation(t, state, &mut noise))
+            .collect();
+        noise.check().map_err(|error| error.at_step(t))?;
+        Ok(Snapshot { t, particles, weights: self.weights.clone() })
+    }
+}

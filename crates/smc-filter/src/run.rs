@@ -1,0 +1,97 @@
+//! Filtering a whole series: a thin loop over [`Filter::step`].
+
+use crate::{Filter, ParticleFilter, Step};
+use serde::{Deserialize, Serialize};
+use smc_core::{FeynmanKac, MaybeObserved, Result};
+use smc_resample::Resampler;
+use std::ops::ControlFlow;
+
+/// The result of filtering a series.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Run {
+    /// The log of an unbiased estimate of the likelihood of all that the filter has seen.
+    pub log_likelihood: f64,
+    /// The effective sample size after each step of this run. There are fewer than observations
+    /// if the observer stopped it.
+    pub effective_sample_sizes: Vec<f64>,
+    /// How many of those steps resampled.
+    pub resamplings: usize,
+}
+
+/// What an observer may return: `()` to go on, a [`ControlFlow`] to stop early, or either in a
+/// [`Result`], whose error ends the run.
+pub trait Outcome {
+    /// Whether to go on.
+    fn into_flow(self) -> Result<ControlFlow<()>>;
+}
+
+impl Outcome for () {
+    fn into_flow(self) -> Result<ControlFlow<()>> {
+        Ok(ControlFlow::Continue(()))
+    }
+}
+
+impl Outcome for ControlFlow<()> {
+    fn into_flow(self) -> Result<ControlFlow<()>> {
+        Ok(self)
+    }
+}
+
+impl<T: Outcome> Outcome for Result<T> {
+    fn into_flow(self) -> Result<ControlFlow<()>> {
+        self?.into_flow()
+    }
+}
+
+impl<M: Sync, F: FeynmanKac<M> + Send, R: Resampler<F::State>> Filter<M, F, R> {
+    /// Takes one step for each element of `data`, from wherever the filter stands.
+    pub fn run(&mut self, data: &[impl MaybeObserved<F::Observation>]) -> Result<Run> {
+        self.run_with(data, |_| ())
+    }
+
+    /// [`run`](Self::run), showing each step to `observer`.
+    pub fn run_with<O: Outcome>(
+        &mut self,
+        data: &[impl MaybeObserved<F::Observation>],
+        mut observer: impl FnMut(&Step<'_, F::State>) -> O,
+    ) -> Result<Run> {
+        let mut run =
+            Run { effective_sample_sizes: Vec::with_capacity(data.len()), ..Run::default() };
+        for observation in data {
+            let step = self.step(observation.observed())?;
+            run.effective_sample_sizes.push(step.effective_sample_size());
+            run.resamplings += usize::from(step.resampled());
+            if observer(&step).into_flow()?.is_break() {
+                break;
+            }
+        }
+        Ok(Run { log_likelihood: self.log_likelihood(), ..run })
+    }
+}
+
+impl<F: Clone + Send, R: Clone> ParticleFilter<F, R> {
+    /// Filters `data`, a slice of observations or of `Option`s of them.
+    pub fn run<M: Sync>(&self, model: M, data: &[impl MaybeObserved<F::Observation>]) -> Result<Run>
+    where
+        F: FeynmanKac<M>,
+        R: Resampler<F::State>,
+    {
+        self.start(model)?.run(data)
+    }
+
+    /// [`run`](Self::run), showing each step to `observer`, which can collect summaries, report
+    /// progress or stop the run: see [`Outcome`].
+    pub fn run_with<M: Sync, O: Outcome>(
+        &self,
+        model: M,
+        data: &[impl MaybeObserved<F::Observation>],
+        observer: impl FnMut(&Step<'_, F::State>) -> O,
+    ) -> Result<Run>
+    where
+        F: FeynmanKac<M>,
+        R: Resampler<F::State>,
+    {
+        self.start(model)?.run_with(data, observer)
+    }
+}

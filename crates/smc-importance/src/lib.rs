@@ -1,0 +1,1 @@
+//! Multiple importance sampling and subtractive mixtures for smc-kit.

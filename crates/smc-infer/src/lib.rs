@@ -1,0 +1,1 @@
+//! Parameter inference for smc-kit: particle MCMC, particle Gibbs and tempering.

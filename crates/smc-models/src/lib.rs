@@ -1,0 +1,1 @@
+//! Ready state-space models and their exact filters for smc-kit.

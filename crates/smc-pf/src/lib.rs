@@ -1,0 +1,1 @@
+//! Product-form estimators and divide-and-conquer SMC for smc-kit.

@@ -1,0 +1,1 @@
+//! Sequential quasi-Monte Carlo and stratified multiple-descendant growth for smc-kit.
