@@ -6,11 +6,13 @@
 
 mod elementary;
 mod quantile;
+mod signed_log;
 mod sums;
 
 pub(crate) use elementary::split_exponent;
 pub use elementary::{exp, ln};
 pub use quantile::normal_quantile;
+pub use signed_log::SignedLog;
 pub use sums::log_sum_exp;
 
 #[doc(hidden)]
