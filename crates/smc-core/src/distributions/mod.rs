@@ -5,11 +5,15 @@
 //! step and the particle, and a NaN draw or, for a count, a call of [`Noise::fail`].
 //! [`Distribution::validate`] names the parameter.
 
+mod categorical;
+mod multivariate_normal;
 mod normal;
 
+pub use categorical::Categorical;
+pub use multivariate_normal::MultivariateNormal;
 pub use normal::Normal;
 
-use crate::{Noise, Result};
+use crate::{Error, Noise, Result};
 
 /// A probability distribution.
 pub trait Distribution {
@@ -24,4 +28,16 @@ pub trait Distribution {
 
     /// Checks the parameters.
     fn validate(&self) -> Result<()>;
+}
+
+fn require_not_negative(name: impl std::fmt::Display, value: f64) -> Result<()> {
+    Error::require((0.0..f64::INFINITY).contains(&value), name, value, "finite and at least 0")
+}
+
+/// Reports why `distribution` cannot be drawn from, where its values have no NaN to say so.
+#[cold]
+fn refuse(distribution: &impl Distribution, noise: &mut impl Noise) {
+    if let Err(error) = distribution.validate() {
+        noise.fail(error);
+    }
 }
