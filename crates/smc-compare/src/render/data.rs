@@ -1,0 +1,75 @@
+//! CSV and JSON.
+
+use crate::{Estimate, Report, Row};
+use serde::Serialize;
+
+/// The names of a row's figures, and their values.
+fn figures(report: &Report, row: &Row) -> [(&'static str, Option<Estimate>); 9] {
+    [
+        ("log_likelihood", row.log_likelihood),
+        ("bias", row.bias),
+        ("likelihood_ratio", row.likelihood_ratio),
+        ("variance", row.variance),
+        ("error", row.error),
+        ("filtered_mean_error", row.filtered_mean_error),
+        ("seconds", Some(row.seconds)),
+        ("gain", row.gain),
+        ("slope", report.slope(&row.method)),
+    ]
+}
+
+/// A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first. One that
+/// splits at semicolons also starts a cell after each of those.
+fn as_text(name: &str) -> String {
+    let guarded = |part: &str| {
+        let formula = part.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']);
+        format!("{}{part}", if formula { "'" } else { "" })
+    };
+    name.split(';').map(guarded).collect::<Vec<_>>().join(";")
+}
+
+impl Report {
+    /// One line for each [`Row`], under a header. Each figure is followed by its standard error, and
+    /// is empty where there is none. A name that a spreadsheet would run gets a leading apostrophe.
+    pub fn to_csv(&self) -> String {
+        let mut writer = csv::Writer::from_writer(Vec::new());
+        let mut write = |record: Vec<String>| {
+            writer.write_record(record).expect("records of one length are written to memory");
+        };
+        for (index, row) in self.rows.iter().enumerate() {
+            let mut cells = vec![
+                ("method".to_string(), as_text(&row.method)),
+                ("particles".into(), row.particles.to_string()),
+                ("runs".into(), self.runs.to_string()),
+                ("vanished_runs".into(), row.vanished_runs.to_string()),
+            ];
+            for (name, figure) in figures(self, row) {
+                let cell = |x: Option<f64>| x.map(|x| format!("{x:?}")).unwrap_or_default();
+                cells.push((name.into(), cell(figure.map(|figure| figure.value))));
+                let standard_error = figure.map(|figure| figure.standard_error);
+                cells.push((format!("{name}_standard_error"), cell(standard_error)));
+            }
+            let (header, record) = cells.into_iter().unzip();
+            if index == 0 {
+                write(header);
+            }
+            write(record);
+        }
+        let bytes = writer.into_inner().expect("memory can be flushed");
+        String::from_utf8_lossy(&bytes).into_owned()
+    }
+
+    /// The report's fields, with `slopes` by method and the `verdict`. It deserialises to a `Report`.
+    pub fn to_json(&self) -> String {
+        #[derive(Serialize)]
+        struct Whole<'a> {
+            #[serde(flatten)]
+            report: &'a Report,
+            slopes: std::collections::BTreeMap<&'a str, Option<Estimate>>,
+            verdict: Option<crate::Verdict>,
+        }
+        let slopes = self.final_rows().iter().map(|row| (&*row.method, self.slope(&row.method)));
+        let whole = Whole { report: self, slopes: slopes.collect(), verdict: self.verdict() };
+        serde_json::to_string(&whole).expect("a report has only string keys")
+    }
+}

@@ -1,0 +1,97 @@
+//! The self-contained page.
+
+use super::table::{Table, split};
+use crate::Report;
+
+const HEAD: &str = r#"<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>Particle methods compared</title>
+<style>
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
+h1 { font-size: 1.6rem; }
+h2 { font-size: 1.15rem; margin: 2.2rem 0 0.4rem; }
+p { white-space: pre-line; overflow-wrap: anywhere; }
+.verdict { font-size: 1.1rem; background: #eef5fb; border-left: 4px solid #0072b2; padding: 0.7rem 1rem; }
+.note, .error { color: #666; }
+.wide { overflow-x: auto; }
+table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums; white-space: nowrap; }
+th, td { padding: 0.2rem 0 0.2rem 1rem; text-align: right; border-bottom: 1px solid #e4e4e4; }
+thead th { text-align: center; border-bottom: 2px solid #444; }
+tr > :first-child { text-align: left; padding-left: 0; }
+tbody th { font-weight: normal; }
+td.error { text-align: left; padding-left: 0.3em; }
+tr.last > * { border-bottom-color: #888; }
+svg { max-width: 100%; height: auto; }
+</style>
+</head>
+<body>
+<h1>Particle methods compared</h1>
+"#;
+
+fn escape(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+fn paragraph(class: &str, text: &str) -> String {
+    format!("<p class=\"{class}\">{}</p>\n", escape(text))
+}
+
+/// The table, with a rule under each `group` of rows.
+fn table(table: &Table, group: usize) -> String {
+    let ((heading, names), figures) = (&table.0[0], &table.0[1..]);
+    let mut html = format!("<div class=\"wide\"><table>\n<thead><tr><th>{heading}</th>");
+    for (heading, _) in figures {
+        html += &format!("<th colspan=\"2\">{heading}</th>");
+    }
+    html += "</tr></thead>\n<tbody>\n";
+    for (index, name) in names.iter().enumerate() {
+        let class = if (index + 1) % group == 0 { " class=\"last\"" } else { "" };
+        html += &format!("<tr{class}><th scope=\"row\">{}</th>", escape(name));
+        for (value, error) in figures.iter().map(|(_, cells)| split(&cells[index])) {
+            html += &format!("<td>{value}</td><td class=\"error\">{error}</td>");
+        }
+        html += "</tr>\n";
+    }
+    html + "</tbody>\n</table></div>\n"
+}
+
+fn section(heading: &str, caption: &str, body: &str) -> String {
+    format!("<h2>{heading}</h2>\n{}{body}\n", paragraph("note", caption))
+}
+
+impl Report {
+    /// One page that needs no other file and runs no script: the verdict, the table, and plots of
+    /// the errors, the filtered mean and the effective sample size.
+    pub fn to_html(&self) -> String {
+        let methods = self.final_rows().len();
+        let mut html = String::from(HEAD);
+        html += &paragraph("", format!("{}\n{}", self.description, self.introduction()).trim());
+        html += &paragraph("verdict", &self.conclusion());
+        html += &table(&self.table(), methods);
+        html += &paragraph("note", &self.notes().join("\n"));
+
+        let caption = "Lower and further left is better. Bars are one standard error.";
+        html += &section("Error against time", caption, &self.error_against_time_svg());
+        let caption = "The error of plain Monte Carlo falls with a slope of -1.";
+        html += &section("Error against particles", caption, &self.error_against_particles_svg());
+        html.extend(self.slope_table().map(|slopes| table(&slopes, methods)));
+
+        // The most accurate method gives the best picture of the state.
+        let error = |row: &crate::Row| row.error.map_or(f64::INFINITY, |error| error.value);
+        let traced = self.final_rows().iter().zip(&self.traces);
+        let best = traced.min_by(|(a, _), (b, _)| error(a).total_cmp(&error(b)));
+        if let Some((row, trace)) = best.filter(|(_, trace)| !trace.band.is_empty()) {
+            let caption = format!(
+                "One run of {} with {} particles. A state of several coordinates shows its first.",
+                row.method, row.particles
+            );
+            html += &section("Filtered mean", &caption, &self.filtered_mean_svg(trace));
+        }
+        let caption = "One run of each method, as a share of its particles.";
+        html += &section("Effective sample size", caption, &self.effective_sample_size_svg());
+        html + "</body>\n</html>\n"
+    }
+}

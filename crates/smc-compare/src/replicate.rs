@@ -1,0 +1,106 @@
+//! One run of one method.
+
+use serde::{Deserialize, Serialize};
+use smc_core::{Error, FeynmanKac, Result, StateSpaceModel};
+use smc_filter::{Cloud, ParticleFilter};
+use smc_resample::Resampler;
+use std::time::{Duration, Instant};
+
+/// A longer series is summarised at evenly spaced steps, so that memory does not grow with it.
+const MOST_SUMMARIES: usize = 1000;
+
+/// The steps of a series of this length at which runs are summarised.
+pub(crate) fn summarised_steps(steps: usize) -> impl ExactSizeIterator<Item = usize> + Clone {
+    (0..steps).step_by(steps.div_ceil(MOST_SUMMARIES).max(1))
+}
+
+/// Gives the mean and the variance of each tracked quantity.
+pub(crate) type Tracker<'a, S> = dyn Fn(&Cloud<'_, S>) -> (Vec<f64>, Vec<f64>) + Sync + 'a;
+
+/// The result of one run.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Replicate {
+    /// `None` if every weight became zero.
+    pub(crate) log_likelihood: Option<f64>,
+    pub(crate) seconds: f64,
+    /// The filtered means, by summarised step and then by quantity.
+    pub(crate) means: Vec<f64>,
+    /// Kept for a method's first run alone.
+    pub(crate) trace: Trace,
+}
+
+/// What the report plots of one run, at each summarised step.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Trace {
+    pub effective_sample_sizes: Vec<f64>,
+    /// The mean and the standard deviation of the first tracked quantity.
+    pub band: Vec<(f64, f64)>,
+}
+
+/// What a run is to do.
+pub(crate) struct Task<'a, M: StateSpaceModel> {
+    pub model: M,
+    pub data: &'a [Option<&'a M::Observation>],
+    pub tracker: Option<&'a Tracker<'a, M::State>>,
+    pub particles: usize,
+    pub seed: u64,
+    pub traced: bool,
+}
+
+/// A filter whose proposal and resampler types are forgotten, so that methods can share a list.
+pub(crate) trait AnyFilter<M: StateSpaceModel>: Sync {
+    fn replicate(&self, task: Task<'_, M>) -> Result<Replicate>;
+}
+
+impl<M, F, R> AnyFilter<M> for ParticleFilter<F, R>
+where
+    M: StateSpaceModel,
+    F: FeynmanKac<M, State = M::State, Observation = M::Observation> + Clone + Send,
+    R: Resampler<M::State> + Clone + Sync,
+{
+    fn replicate(&self, task: Task<'_, M>) -> Result<Replicate> {
+        let settings = self.clone().particles(task.particles).seed(task.seed).threads(1);
+        let mut replicate = Replicate::default();
+        let mut summarised = summarised_steps(task.data.len()).peekable();
+        let (started, mut summarising) = (Instant::now(), Duration::ZERO);
+        let mut filter = settings.start(task.model)?;
+        let outcome = task.data.iter().try_for_each(|observation| {
+            let step = filter.step(*observation)?;
+            if summarised.next_if_eq(&step.t()).is_some() {
+                let paused = Instant::now();
+                replicate.summarise(&step, task.tracker, task.traced)?;
+                summarising += paused.elapsed();
+            }
+            Ok(())
+        });
+        replicate.seconds = started.elapsed().saturating_sub(summarising).as_secs_f64();
+        replicate.log_likelihood = match outcome {
+            Ok(()) => Some(filter.log_likelihood()),
+            Err(Error::ZeroWeights { .. }) => None,
+            Err(error) => return Err(error),
+        };
+        Ok(replicate)
+    }
+}
+
+impl Replicate {
+    fn summarise<S>(
+        &mut self,
+        cloud: &Cloud<'_, S>,
+        tracker: Option<&Tracker<'_, S>>,
+        traced: bool,
+    ) -> Result<()> {
+        let (means, variances) = tracker.map(|tracker| tracker(cloud)).unwrap_or_default();
+        if let Some(value) = means.iter().chain(&variances).find(|value| !value.is_finite()) {
+            let cause = format!("a filtered mean or its variance is {value}");
+            return Err(Error::Numerical(cause).at_step(cloud.t()));
+        }
+        if traced {
+            self.trace.effective_sample_sizes.push(cloud.effective_sample_size());
+            let first = means.first().zip(variances.first());
+            self.trace.band.extend(first.map(|(mean, variance)| (*mean, variance.sqrt())));
+        }
+        self.means.extend(means);
+        Ok(())
+    }
+}
