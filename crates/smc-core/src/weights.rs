@@ -102,7 +102,15 @@ impl<'a> Weights<'a> {
     /// If `index` is out of range, as indexing a slice does.
     #[inline]
     pub fn get(&self, index: usize) -> f64 {
-        self.values[index] * self.normaliser.scales[self.first_block + index / BLOCK]
+        self.lookup()(index)
+    }
+
+    /// [`get`](Self::get), with its slices fetched once for a loop.
+    #[doc(hidden)]
+    #[inline]
+    pub fn lookup(&self) -> impl Fn(usize) -> f64 + Copy + Sync + '_ {
+        let (values, scales) = (&self.values[..], &self.normaliser.scales[self.first_block..]);
+        move |index| values[index] * scales[index / BLOCK]
     }
 
     /// The normalised weights, in order.

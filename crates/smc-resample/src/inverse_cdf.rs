@@ -96,20 +96,13 @@ impl Strata {
     }
 }
 
-/// One point in each stratum.
+/// As many sorted points as there are strata.
 pub trait Points: Copy + Sync {
     /// The strata.
     fn strata(&self) -> Strata;
 
-    /// The offset of the point in `stratum`, which may be one past the last.
-    fn offset(&self, stratum: u64) -> u64;
-
-    /// How many points lie before `position`.
-    #[inline(always)]
-    fn before(&self, position: u64) -> u64 {
-        let (stratum, offset) = self.strata().split(position);
-        stratum.wrapping_add(u64::from(self.offset(stratum) < offset))
-    }
+    /// How many points lie before `position`, which may be a little past the last stratum.
+    fn before(&self, position: u64) -> u64;
 
     /// The first child of `block`.
     #[inline(always)]
@@ -128,12 +121,8 @@ impl Points for SharedOffset {
         self.0
     }
     #[inline(always)]
-    fn offset(&self, _: u64) -> u64 {
-        self.0.offset(self.1)
-    }
-    #[inline(always)]
     fn before(&self, position: u64) -> u64 {
-        self.0.split(position.wrapping_add(self.0.width() - 1 - self.offset(0))).0
+        self.0.split(position.wrapping_add(self.0.width() - 1 - self.0.offset(self.1))).0
     }
 }
 
@@ -147,8 +136,9 @@ impl Points for IndependentOffsets {
         self.0
     }
     #[inline(always)]
-    fn offset(&self, stratum: u64) -> u64 {
-        self.0.offset(word(self.1, stratum))
+    fn before(&self, position: u64) -> u64 {
+        let (stratum, offset) = self.0.split(position);
+        stratum.wrapping_add(u64::from(self.0.offset(word(self.1, stratum)) < offset))
     }
 }
 

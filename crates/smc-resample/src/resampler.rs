@@ -108,7 +108,8 @@ pub trait Growth: Sync {
     fn prepare(&mut self, request: &GrowthRequest, noise: &mut Stream) -> Result<usize>;
 
     /// Writes one `dimension` of the noise of particles `first..first + out.len()`. Each value must
-    /// be strictly inside (0, 1), and each particle's point uniform and independent of its ancestor.
+    /// be strictly inside (0, 1). For an unbiased filter, a particle picked at random must have a
+    /// uniform point that is independent of its ancestor.
     fn fill(&self, dimension: usize, first: usize, out: &mut [f64]);
 }
 

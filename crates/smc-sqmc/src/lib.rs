@@ -1,1 +1,25 @@
-//! Sequential quasi-Monte Carlo and stratified multiple-descendant growth for smc-kit.
+//! Sequential quasi-Monte Carlo and stratified multiple-descendant growth.
+//!
+//! Both sort the particles along the Hilbert curve, and spread the noise of the next move evenly
+//! over neighbours. They are resamplers, so one line turns a plain filter into either. The
+//! likelihood stays unbiased, and its error falls faster than a plain filter's.
+//!
+//! ```
+//! use smc_filter::ParticleFilter;
+//! use smc_models::{LocalLevel, NILE};
+//! use smc_sqmc::Sqmc;
+//!
+//! let run = ParticleFilter::new(1 << 14).resampler(Sqmc::new()).run(LocalLevel::default(), &NILE)?;
+//! assert!((run.log_likelihood + 639.7117).abs() < 0.02);
+//! # Ok::<(), smc_core::Error>(())
+//! ```
+
+mod point_set;
+mod smg;
+mod sobol;
+mod sqmc;
+
+pub use point_set::{IndependentPoints, PointSet};
+pub use smg::Smg;
+pub use sobol::Sobol;
+pub use sqmc::Sqmc;

@@ -84,7 +84,7 @@ pub fn normal_quantile(p: f64) -> f64 {
     if w < TAIL { centre(p, w) } else { tail.copysign(p - 0.5) }
 }
 
-/// Replaces each `p` in [2⁻¹⁰⁰⁰, 1) by `normal_quantile(p)`, at about half the cost: only the
+/// Replaces each `p` in (0, 1), not subnormal, by `normal_quantile(p)`, at about half the cost: only the
 /// rare values in the tails pay for the tail formula.
 pub fn normal_quantiles(values: &mut [f64]) {
     const CHUNK: usize = 64;

@@ -85,6 +85,20 @@ impl Columns {
         let mut columns = SPARE.take().unwrap_or_else(Self::new);
         let hinted = Draws { normals: hint.0[0].load(Relaxed), uniforms: hint.0[1].load(Relaxed) };
         let (mut filled, mut wanted) = (Draws::default(), hinted.max(given));
+        let mut supplied = Ok(());
+        let mut supply = |dimension, out: &mut [f64]| {
+            supply(dimension, out);
+            let inside = |u: &f64| (*u >= f64::MIN_POSITIVE) & (*u < 1.0);
+            if !crate::simd::dispatch(
+                #[inline(always)]
+                || out.iter().fold(true, |all, u| all & inside(u)),
+            ) {
+                let value = out.iter().find(|u| !inside(u)).map_or(f64::NAN, |u| *u);
+                supplied =
+                    Err(Error::invalid("a point's coordinate", value, "strictly between 0 and 1"));
+                out.fill(0.5);
+            }
+        };
         let outcome = loop {
             for k in filled.normals..wanted.normals {
                 let out = &mut columns.0[k].0[..len];
@@ -113,7 +127,7 @@ impl Columns {
             hint.0[1].fetch_max(wanted.uniforms, Relaxed);
         };
         SPARE.set(Some(columns));
-        outcome
+        supplied.and(outcome)
     }
 
     /// The noise of the block's particle `index`.

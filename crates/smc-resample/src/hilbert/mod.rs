@@ -1,1 +1,14 @@
-//! The Hilbert curve.
+//! The Hilbert curve, and resampling in an order that keeps neighbours together.
+
+mod cube;
+mod curve;
+mod order;
+mod ordered;
+mod radix;
+
+pub use curve::HilbertCurve;
+pub use order::HilbertOrder;
+pub use ordered::{ByKey, ByPosition, Ordered};
+
+#[doc(hidden)]
+pub use {curve::decode, ordered::InOrder};

@@ -1,0 +1,174 @@
+//! Stratified and systematic resampling of sorted particles.
+
+use super::HilbertOrder;
+use crate::inverse_cdf::{IndependentOffsets, SharedOffset, Strata, invert};
+use crate::{Offspring, Resampler};
+use rand::Rng;
+use rayon::prelude::*;
+use smc_core::block::{BLOCK, WeightBuffer};
+use smc_core::parallel::Workers;
+use smc_core::{Coordinates, Result, Stream, Weights};
+
+/// Runs a scheme on the weights in the Hilbert order of their particles.
+#[derive(Debug, Clone, Default)]
+pub struct InOrder {
+    order: HilbertOrder,
+    weights: WeightBuffer,
+}
+
+impl InOrder {
+    /// The bytes of its buffers for each particle.
+    pub const SCRATCH_BYTES: usize = 36;
+
+    /// `scheme` sees the sorted weights, and writes ancestors as positions among them.
+    pub fn resample<P: Coordinates + Sync>(
+        &mut self,
+        points: &[P],
+        weights: &Weights<'_>,
+        ancestors: &mut [u32],
+        workers: Workers,
+        scheme: impl FnOnce(&Weights<'_>, &mut [u32]) -> Result<()>,
+    ) -> Result<()> {
+        let order = self.order.sort_where(points, |index| weights.get(index) > 0.0, workers)?;
+        let lookup = weights.lookup();
+        let sorted = self.weights.fill(order.len(), workers, |first, out| {
+            out.iter_mut()
+                .zip(&order[first..])
+                .for_each(|(weight, index)| *weight = lookup(*index as usize));
+        })?;
+        scheme(&sorted, ancestors)?;
+        workers.spread(ancestors.par_chunks_mut(16 * BLOCK)).for_each(|ancestors| {
+            ancestors.iter_mut().for_each(|ancestor| *ancestor = order[*ancestor as usize]);
+        });
+        Ok(())
+    }
+}
+
+/// Ordered stratified resampling: sorts the particles first, so that each stratum chooses among
+/// neighbours.
+///
+/// For `m` offspring and a Lipschitz test function, the variance that it adds falls as `m⁻²` or
+/// faster in one dimension, where no resampling matrix does better, and as `m^-(1 + 2/d)` along the
+/// Hilbert curve in `d` (Li, Wang, Deng and Liu, 2020).
+///
+/// ```
+/// use smc_core::Stream;
+/// use smc_resample::{hilbert::Ordered, resample_points};
+///
+/// let points = [0.0, 10.0, 1.0, 11.0];
+/// let new = resample_points(&mut Ordered::hilbert(), &points, &[1.0; 4], 2, &mut Stream::new(1))?;
+/// assert!(new.points[0] <= 1.0 && new.points[1] >= 10.0);
+/// # Ok::<(), smc_core::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct Ordered<K = ByPosition> {
+    key: K,
+    systematic: bool,
+    in_order: InOrder,
+}
+
+/// The order of [`Ordered::hilbert`].
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct ByPosition;
+
+/// The order of [`Ordered::by_key`].
+#[derive(Clone)]
+pub struct ByKey<F> {
+    function: F,
+    keys: Vec<f64>,
+}
+
+impl Ordered {
+    /// Along the Hilbert curve, which for one coordinate is by value.
+    pub fn hilbert() -> Self {
+        Self { key: ByPosition, systematic: false, in_order: InOrder::default() }
+    }
+}
+
+impl<F> Ordered<ByKey<F>> {
+    /// By the value of `key`, whose mean then has the least variance. The state needs no coordinates.
+    pub fn by_key<S>(key: F) -> Self
+    where
+        F: Fn(&S) -> f64,
+    {
+        Self {
+            key: ByKey { function: key, keys: Vec::new() },
+            systematic: false,
+            in_order: InOrder::default(),
+        }
+    }
+}
+
+impl<K> Ordered<K> {
+    /// Uses one uniform for all strata, as [`Systematic`](crate::Systematic) does.
+    #[must_use]
+    pub fn systematic(self) -> Self {
+        Self { systematic: true, ..self }
+    }
+
+    fn named(&self, order: &str) -> String {
+        if self.systematic { format!("{order}-systematic") } else { order.into() }
+    }
+}
+
+fn in_strata<P: Coordinates + Sync, S>(
+    (in_order, systematic): (&mut InOrder, bool),
+    points: &[P],
+    weights: &Weights<'_>,
+    noise: &mut Stream,
+    offspring: &mut Offspring<S>,
+) -> Result<()> {
+    let (strata, workers) = (Strata::new(offspring.count()), offspring.workers());
+    in_order.resample(points, weights, offspring.ancestors_mut(), workers, |weights, ancestors| {
+        if systematic {
+            invert(weights, &SharedOffset(strata, noise.next_u64()), ancestors, workers);
+        } else {
+            invert(weights, &IndependentOffsets(strata, noise.next_u64()), ancestors, workers);
+        }
+        Ok(())
+    })
+}
+
+impl<S: Coordinates + Sync> Resampler<S> for Ordered {
+    fn resample(
+        &mut self,
+        particles: &[S],
+        weights: &Weights<'_>,
+        noise: &mut Stream,
+        offspring: &mut Offspring<S>,
+    ) -> Result<()> {
+        in_strata((&mut self.in_order, self.systematic), particles, weights, noise, offspring)
+    }
+
+    fn name(&self) -> String {
+        self.named("hilbert")
+    }
+
+    fn scratch_bytes(&self) -> usize {
+        InOrder::SCRATCH_BYTES
+    }
+}
+
+impl<S, F: Fn(&S) -> f64 + Send> Resampler<S> for Ordered<ByKey<F>> {
+    fn resample(
+        &mut self,
+        particles: &[S],
+        weights: &Weights<'_>,
+        noise: &mut Stream,
+        offspring: &mut Offspring<S>,
+    ) -> Result<()> {
+        let ByKey { function, keys } = &mut self.key;
+        keys.clear();
+        keys.extend(particles.iter().map(&*function));
+        in_strata((&mut self.in_order, self.systematic), keys, weights, noise, offspring)
+    }
+
+    fn name(&self) -> String {
+        self.named("ordered")
+    }
+
+    fn scratch_bytes(&self) -> usize {
+        InOrder::SCRATCH_BYTES + 8
+    }
+}

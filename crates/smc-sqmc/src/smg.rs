@@ -1,0 +1,244 @@
+//! Stratified multiple-descendant growth.
+
+use crate::point_set::fill_by_word;
+use rand::Rng;
+use rayon::prelude::*;
+use smc_core::counter::{key, open_unit, word};
+use smc_core::math::{exp, ln};
+use smc_core::simd::dispatch;
+use smc_core::{Coordinates, Error, Result, Stream, Weights, memory};
+use smc_resample::hilbert::{InOrder, decode};
+use smc_resample::inverse_cdf::{Points, Strata, invert};
+use smc_resample::{Growth, GrowthRequest, Offspring, Resampler};
+
+/// `c` in the default number of descendants, `c · n^(2 / (d + 4))`. `docs/sqmc.md` has the measurements.
+const DESCENDANTS_FACTOR: f64 = 1.0;
+/// Particles whose cells are computed together.
+const LANES: usize = 64;
+/// The curve has at least 2 to this power cells for each descendant.
+const SPARE_BITS: u32 = 6;
+
+/// Stratified multiple-descendant growth (Li, Wang, Deng and Liu, 2020).
+///
+/// Of `n` particles, each family of `r` shares an ancestor, drawn by Hilbert-stratified resampling.
+/// Descendant `l` takes its noise from the `l`-th of `r` equal parts of the Hilbert curve through
+/// the noise's cube. If `r` does not divide `n`, the last family is smaller and so is its stratum.
+/// At step 0 all the particles are one family.
+#[derive(Debug, Clone, Default)]
+pub struct Smg {
+    descendants: Option<usize>,
+    independent: bool,
+    in_order: InOrder,
+    /// The size of the families of the coming resampling, once their noise is drawn.
+    family: Option<usize>,
+    /// For each group of lanes and each dimension, the cell of each particle's noise.
+    cells: Vec<[u32; LANES]>,
+    dimension: usize,
+    levels: u32,
+    seed: u64,
+}
+
+impl Smg {
+    /// SMG with about `n^(2 / (d + 4))` descendants, for a model that takes `d` draws a step.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the number of descendants of each ancestor, from 1 to the number of particles.
+    #[must_use]
+    pub fn descendants(self, descendants: usize) -> Self {
+        Self { descendants: Some(descendants), ..self }
+    }
+
+    /// Gives the descendants independent noise: the baseline that SMG improves on.
+    #[must_use]
+    pub fn independent(self) -> Self {
+        Self { independent: true, ..self }
+    }
+
+    fn family_size(&self, count: usize, dimension: usize) -> Result<usize> {
+        let default = DESCENDANTS_FACTOR * exp(ln(count as f64) * 2.0 / (dimension as f64 + 4.0));
+        // A power of two makes each descendant's part of the cube a box. Without noise, siblings would be copies.
+        let power =
+            (1 << ((default * std::f64::consts::SQRT_2) as usize).max(1).ilog2()).min(count);
+        let size = self.descendants.unwrap_or(if dimension == 0 { 1 } else { power });
+        Error::require(
+            (1..=count).contains(&size),
+            "descendants",
+            size,
+            format_args!("between 1 and the {count} particles"),
+        )?;
+        Ok(size)
+    }
+}
+
+/// `count` particles in families of `size`, and the key of their uniforms.
+#[derive(Clone, Copy)]
+struct Families {
+    strata: Strata,
+    count: u32,
+    size: u32,
+    key: u64,
+}
+
+impl Families {
+    fn new(count: usize, size: usize, noise: &mut Stream) -> Self {
+        Self {
+            strata: Strata::new(count),
+            count: count as u32,
+            size: size as u32,
+            key: noise.next_u64(),
+        }
+    }
+
+    /// The first particle and the size of the family of `particle`.
+    #[inline(always)]
+    fn of(&self, particle: u32) -> (u32, u32) {
+        let first = particle - particle % self.size;
+        (first, self.size.min(self.count.saturating_sub(first)))
+    }
+
+    /// Writes the noise cells of the particles from `first` on.
+    fn write_cells(&self, first: usize, levels: u32, cells: &mut [[u32; LANES]]) {
+        let (mut rank, mut size) = ([0.0; LANES], [1.0; LANES]);
+        for (lane, particle) in (first as u32..self.count).take(LANES).enumerate() {
+            let family = self.of(particle);
+            (rank[lane], size[lane]) = (f64::from(particle - family.0), f64::from(family.1));
+        }
+        dispatch(
+            #[inline(always)]
+            || {
+                // The leading 32 bits of each position on the curve. Any later ones are uniform.
+                let mut digits = [0u32; LANES];
+                for lane in 0..LANES {
+                    let position = (rank[lane] + open_unit(word(self.key, (first + lane) as u64)))
+                        / size[lane];
+                    digits[lane] = ((1.0 + position).min(2f64.next_down()).to_bits() >> 20) as u32;
+                }
+                let mut taken = 0;
+                decode(
+                    cells,
+                    levels,
+                    #[inline(always)]
+                    || {
+                        if taken > 0 && taken % 32 == 0 {
+                            let key = key(self.key, &[taken]);
+                            digits =
+                                std::array::from_fn(|lane| word(key, (first + lane) as u64) as u32);
+                        }
+                        let mut bits = [0; LANES];
+                        bits.iter_mut()
+                            .zip(&digits)
+                            .for_each(|(bit, digits)| *bit = digits >> (31 - taken % 32) & 1);
+                        taken += 1;
+                        bits
+                    },
+                );
+            },
+        );
+    }
+}
+
+/// Each family is one point, repeated for all its members, in a stratum as wide as the family.
+impl Points for Families {
+    #[inline(always)]
+    fn strata(&self) -> Strata {
+        self.strata
+    }
+
+    #[inline(always)]
+    fn before(&self, position: u64) -> u64 {
+        let (first, size) = self.of(self.strata.split(position).0 as u32);
+        let (first, size) = (u64::from(first), u64::from(size));
+        let point = first * self.strata.width() + size * self.strata.offset(word(self.key, first));
+        first + size * u64::from(point < position)
+    }
+}
+
+impl Growth for Smg {
+    fn prepare(&mut self, request: &GrowthRequest, noise: &mut Stream) -> Result<usize> {
+        let count = request.particles;
+        let size = self.family_size(count, request.dimension)?;
+        self.family = (request.t > 0).then_some(size);
+        if self.independent || request.dimension == 0 {
+            return Ok(0);
+        }
+        let families = Families::new(count, self.family.unwrap_or(count), noise);
+        let levels =
+            (families.size.ilog2() + SPARE_BITS).min(32).div_ceil(request.dimension as u32);
+        (self.dimension, self.levels, self.seed) = (request.dimension, levels, noise.next_u64());
+        memory::resize(
+            "particles",
+            &mut self.cells,
+            count.div_ceil(LANES) * self.dimension,
+            [0; LANES],
+        )?;
+        let groups = request.workers.spread(self.cells.par_chunks_mut(self.dimension).enumerate());
+        groups.for_each(|(group, cells)| families.write_cells(group * LANES, levels, cells));
+        Ok(self.dimension)
+    }
+
+    fn fill(&self, dimension: usize, mut first: usize, mut out: &mut [f64]) {
+        let (key, levels) = (key(self.seed, &[dimension as u64]), self.levels);
+        while !out.is_empty() {
+            let cells = &self.cells[first / LANES * self.dimension + dimension][first % LANES..];
+            let (run, rest) = out.split_at_mut(out.len().min(cells.len()));
+            fill_by_word(
+                key,
+                first,
+                run,
+                #[inline(always)]
+                move |k, bits| {
+                    open_unit(
+                        u64::from(cells.get(k).map_or(0, |cell| *cell)) << (64 - levels)
+                            | bits >> levels,
+                    )
+                },
+            );
+            (first, out) = (first + cells.len(), rest);
+        }
+    }
+}
+
+impl<S: Coordinates + Sync> Resampler<S> for Smg {
+    fn resample(
+        &mut self,
+        particles: &[S],
+        weights: &Weights<'_>,
+        noise: &mut Stream,
+        offspring: &mut Offspring<S>,
+    ) -> Result<()> {
+        let (count, workers) = (offspring.count(), offspring.workers());
+        let size = match self.family.take() {
+            Some(size) => size,
+            None => self.family_size(count, particles.first().map_or(0, S::dimension))?,
+        };
+        let families = Families::new(count, size, noise);
+        self.in_order.resample(
+            particles,
+            weights,
+            offspring.ancestors_mut(),
+            workers,
+            |weights, ancestors| {
+                invert(weights, &families, ancestors, workers);
+                Ok(())
+            },
+        )
+    }
+
+    fn name(&self) -> String {
+        let scheme = if self.independent { "independent-descendants" } else { "smg" };
+        self.descendants.map_or_else(
+            || scheme.into(),
+            |descendants| format!("{scheme} ({descendants} descendants)"),
+        )
+    }
+
+    fn growth(&mut self) -> Option<&mut dyn Growth> {
+        Some(self)
+    }
+
+    fn scratch_bytes(&self) -> usize {
+        InOrder::SCRATCH_BYTES + 4
+    }
+}
