@@ -13,6 +13,8 @@ pub use smc_filter as filter;
 pub use smc_importance as importance;
 pub use smc_infer as infer;
 pub use smc_models as models;
+#[cfg(feature = "mpi")]
+pub use smc_mpi as mpi;
 pub use smc_pf as product_form;
 pub use smc_resample as resample;
 pub use smc_sqmc as sqmc;

@@ -5,11 +5,11 @@
 //! and a running maximum fills the gaps. A block's ends come from the block sums alone, so blocks
 //! can be worked in any order, on any thread or machine.
 
-use smc_core::Weights;
 use smc_core::block::BLOCK;
 use smc_core::counter::word;
 use smc_core::parallel::Workers;
 use smc_core::simd::{dispatch_with, running_maximum};
+use smc_core::{Stream, Weights};
 use std::ops::Range;
 
 const TWO_TO_52: f64 = (1u64 << 52) as f64;
@@ -142,6 +142,16 @@ impl Points for IndependentOffsets {
     }
 }
 
+/// A scheme that is nothing but a choice of [`Points`], and so can run on a split cloud.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot resample particles that are split over machines",
+    note = "use `Systematic` or `Stratified`"
+)]
+pub trait InStrata {
+    /// The points for `count` offspring.
+    fn points(count: usize, noise: &mut Stream) -> impl Points + use<Self>;
+}
+
 /// Blocks that one thread takes at a time.
 const GRAIN: usize = 16;
 
@@ -171,8 +181,19 @@ pub fn invert(
     ancestors: &mut [u32],
     workers: Workers,
 ) {
+    invert_blocks(weights, points, 0..weights.blocks(), ancestors, workers);
+}
+
+/// [`invert`] for the points that `blocks` cover, which are as many as `ancestors`.
+pub fn invert_blocks(
+    weights: &Weights<'_>,
+    points: &impl Points,
+    blocks: Range<usize>,
+    ancestors: &mut [u32],
+    workers: Workers,
+) {
     let first_child = |block| points.first_child(weights, block);
-    for_each_run(0..weights.blocks(), ancestors, workers, &first_child, &|blocks, ancestors| {
+    for_each_run(blocks, ancestors, workers, &first_child, &|blocks, ancestors| {
         let (points, base) = (*points, first_child(blocks.start));
         let mut lengths = [0; BLOCK];
         for block in blocks {

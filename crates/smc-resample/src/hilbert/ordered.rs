@@ -1,9 +1,8 @@
 //! Stratified and systematic resampling of sorted particles.
 
 use super::HilbertOrder;
-use crate::inverse_cdf::{IndependentOffsets, SharedOffset, Strata, invert};
-use crate::{Offspring, Resampler};
-use rand::Rng;
+use crate::inverse_cdf::{InStrata, invert};
+use crate::{Offspring, Resampler, Stratified, Systematic};
 use rayon::prelude::*;
 use smc_core::block::{BLOCK, WeightBuffer};
 use smc_core::parallel::Workers;
@@ -119,12 +118,12 @@ fn in_strata<P: Coordinates + Sync, S>(
     noise: &mut Stream,
     offspring: &mut Offspring<S>,
 ) -> Result<()> {
-    let (strata, workers) = (Strata::new(offspring.count()), offspring.workers());
+    let (count, workers) = (offspring.count(), offspring.workers());
     in_order.resample(points, weights, offspring.ancestors_mut(), workers, |weights, ancestors| {
         if systematic {
-            invert(weights, &SharedOffset(strata, noise.next_u64()), ancestors, workers);
+            invert(weights, &Systematic::points(count, noise), ancestors, workers);
         } else {
-            invert(weights, &IndependentOffsets(strata, noise.next_u64()), ancestors, workers);
+            invert(weights, &Stratified::points(count, noise), ancestors, workers);
         }
         Ok(())
     })

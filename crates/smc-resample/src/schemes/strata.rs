@@ -1,6 +1,6 @@
 //! Schemes that take one point from each of `m` equal parts of the cumulative weights.
 
-use crate::inverse_cdf::{IndependentOffsets, SharedOffset, Strata, invert};
+use crate::inverse_cdf::{InStrata, IndependentOffsets, Points, SharedOffset, Strata, invert};
 use crate::{Offspring, Resampler};
 use rand::Rng;
 use serde::{Deserialize, Serialize};
@@ -30,7 +30,12 @@ impl<S> Resampler<S> for Systematic {
         offspring: &mut Offspring<S>,
     ) -> Result<()> {
         let workers = offspring.workers();
-        systematic(weights, noise, offspring.ancestors_mut(), workers);
+        invert(
+            weights,
+            &Self::points(offspring.count(), noise),
+            offspring.ancestors_mut(),
+            workers,
+        );
         Ok(())
     }
 
@@ -70,18 +75,16 @@ impl<S> Resampler<S> for Stratified {
     }
 }
 
-pub(crate) fn systematic(
-    weights: &Weights<'_>,
-    noise: &mut Stream,
-    ancestors: &mut [u32],
-    workers: Workers,
-) {
-    invert(
-        weights,
-        &SharedOffset(Strata::new(ancestors.len()), noise.next_u64()),
-        ancestors,
-        workers,
-    );
+impl InStrata for Systematic {
+    fn points(count: usize, noise: &mut Stream) -> impl Points + use<> {
+        SharedOffset(Strata::new(count), noise.next_u64())
+    }
+}
+
+impl InStrata for Stratified {
+    fn points(count: usize, noise: &mut Stream) -> impl Points + use<> {
+        IndependentOffsets(Strata::new(count), noise.next_u64())
+    }
 }
 
 pub(crate) fn stratified(
@@ -90,10 +93,5 @@ pub(crate) fn stratified(
     ancestors: &mut [u32],
     workers: Workers,
 ) {
-    invert(
-        weights,
-        &IndependentOffsets(Strata::new(ancestors.len()), noise.next_u64()),
-        ancestors,
-        workers,
-    );
+    invert(weights, &Stratified::points(ancestors.len(), noise), ancestors, workers);
 }

@@ -1,0 +1,67 @@
+//! Starting the one filtering loop on a part of the particles.
+
+use crate::world::{Purpose, encode};
+use crate::{Global, World};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use smc_core::{Error, FeynmanKac, Result};
+use smc_filter::cluster::Cluster;
+use smc_filter::{Filter, ParticleFilter};
+use smc_resample::Resampler;
+use smc_resample::inverse_cdf::InStrata;
+use std::ops::Range;
+
+struct Ranks(World);
+
+impl Cluster for Ranks {
+    fn blocks(&self, total: usize) -> Range<usize> {
+        self.0.share_of(self.0.rank(), total)
+    }
+
+    fn share(&self, records: &mut [[f64; 3]]) {
+        self.0.share_records(records);
+    }
+
+    fn agree(&self, outcome: Result<()>) -> Result<()> {
+        self.0.first_error(outcome)
+    }
+}
+
+impl World {
+    /// As [`ParticleFilter::start`], with the particles split over the ranks. The scheme is
+    /// systematic or stratified, and the state must be serde-serialisable.
+    ///
+    /// The likelihood, the effective sample size, means, variances and errors are those of the whole
+    /// cloud, on every rank. A step's `particles` and `weights` are this rank's part. Quantiles,
+    /// ancestry, forecasts and checkpoints need the whole cloud, and are refused.
+    pub fn start<M, F, R>(
+        &self,
+        settings: &ParticleFilter<F, R>,
+        model: M,
+    ) -> Result<Filter<M, F, Global<R>>>
+    where
+        M: Sync,
+        F: FeynmanKac<M, State: Serialize + DeserializeOwned> + Clone + Send,
+        R: InStrata + Resampler<F::State> + Clone,
+    {
+        let (seed, proposal, scheme) = settings.parts();
+        let particles = settings.particle_count();
+        let all = self.gather(
+            Purpose::Results,
+            &encode(&(seed, particles, proposal.name(), scheme.name()))?,
+        )?;
+        if let Some(rank) = all.iter().position(|theirs| *theirs != all[0]) {
+            return Err(Error::Incompatible(format!(
+                "rank {rank} and rank 0 differ in seed, particles, proposal or resampler"
+            )));
+        }
+        let global = Global { scheme: scheme.clone(), world: self.clone(), particles };
+        let filter = Filter::new(
+            model,
+            settings.clone().resampler(global),
+            Some(Box::new(Ranks(self.clone()))),
+        );
+        self.first_error(filter.as_ref().map(|_| ()).map_err(Error::clone))?;
+        filter
+    }
+}

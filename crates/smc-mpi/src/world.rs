@@ -1,0 +1,234 @@
+//! The ranks, and the collective operations among them.
+
+use mpi::datatype::{Partition, PartitionMut};
+use mpi::environment::Universe;
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::{Communicator, CommunicatorCollectives};
+use mpi::{Count, Threading};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use smc_core::{Error, Result};
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// What a rank is about to do. Ranks compare this first, so that one that is out of step ends the
+/// job with a message, where it would otherwise hang it.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Purpose {
+    Outcomes,
+    Sums,
+    Particles,
+    Results,
+    Leaving,
+}
+
+const PURPOSES: [&str; 5] =
+    ["taking a step", "computing a summary", "resampling", "sharing results", "leaving"];
+
+/// The processes of an MPI job. MPI ends when the last clone, and the last filter made from it, is dropped.
+///
+/// Every rank must make the same calls in the same order, summaries of a step included. A rank that
+/// does not, or that panics, ends the whole job with a message.
+#[derive(Clone)]
+pub struct World(Arc<Shared>);
+
+struct Shared {
+    /// Locked for each call, as MPI is asked to serve one thread at a time.
+    universe: Mutex<Universe>,
+    rank: usize,
+    ranks: usize,
+    bytes_sent: AtomicU64,
+}
+
+impl Shared {
+    /// Checks that all ranks have the same `purpose`, then gives `job` each one's `number`.
+    fn together<R>(
+        &self,
+        purpose: Purpose,
+        number: u64,
+        job: impl FnOnce(&SimpleCommunicator, &[u64]) -> R,
+    ) -> R {
+        let universe = self.universe.lock().unwrap_or_else(PoisonError::into_inner);
+        let world = universe.world();
+        let mut all = vec![0u64; 2 * self.ranks];
+        world.all_gather_into(&[purpose as u64, number][..], &mut all[..]);
+        self.count_sent(16 * (self.ranks - 1));
+        if let Some(other) = all.iter().step_by(2).position(|theirs| *theirs != purpose as u64) {
+            let doing =
+                |rank: usize| PURPOSES.get(all[2 * rank] as usize).unwrap_or(&"in other MPI code");
+            let (rank, advice) =
+                (self.rank, "every rank must make the same calls in the same order");
+            eprintln!(
+                "error: rank {rank} is {} while rank {other} is {}: {advice}",
+                doing(rank),
+                doing(other)
+            );
+            abort(&world);
+        }
+        job(&world, &all.iter().skip(1).step_by(2).copied().collect::<Vec<_>>())
+    }
+
+    fn count_sent(&self, bytes: usize) {
+        self.bytes_sent.fetch_add(bytes as u64, Relaxed);
+    }
+}
+
+fn abort(world: &SimpleCommunicator) -> ! {
+    // An abort can overtake the message on its way through the launcher.
+    std::thread::sleep(std::time::Duration::from_millis(200));
+    world.abort(1)
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            abort(&SimpleCommunicator::world());
+        }
+        self.together(Purpose::Leaving, 0, |_, _| ());
+    }
+}
+
+/// MPI's counts and offsets for parts of these `lengths`, laid end to end.
+fn layout(lengths: impl Iterator<Item = usize>) -> (Vec<Count>, Vec<Count>) {
+    let counts: Vec<Count> = lengths.map(|length| length as Count).collect();
+    let offsets =
+        counts.iter().scan(0, |next, count| Some(std::mem::replace(next, *next + count))).collect();
+    (counts, offsets)
+}
+
+fn check_size(bytes: u64) -> Result<()> {
+    if bytes > Count::MAX as u64 {
+        return Err(Error::too_large(
+            "a message between ranks",
+            format!("{bytes} bytes are above MPI's limit of 2 GiB"),
+        ));
+    }
+    Ok(())
+}
+
+fn split(bytes: &[u8], counts: &[Count], offsets: &[Count]) -> Vec<Vec<u8>> {
+    counts
+        .iter()
+        .zip(offsets)
+        .map(|(count, offset)| bytes[*offset as usize..][..*count as usize].to_vec())
+        .collect()
+}
+
+pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
+    postcard::to_stdvec(value)
+        .map_err(|error| Error::Io(format!("cannot encode a value for another rank: {error}")))
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    postcard::from_bytes(bytes)
+        .map_err(|error| Error::Io(format!("cannot decode a value from another rank: {error}")))
+}
+
+impl World {
+    /// Starts MPI, which a process can do once. Without `mpiexec`, the world has one rank.
+    pub fn join() -> Result<Self> {
+        let started = mpi::initialize_with_threading(Threading::Serialized);
+        let (universe, threading) = started
+            .ok_or_else(|| Error::Incompatible("this process has already started MPI".into()))?;
+        if threading < Threading::Serialized {
+            return Err(Error::Incompatible(
+                "the MPI library does not support MPI_THREAD_SERIALIZED".into(),
+            ));
+        }
+        let (rank, ranks) = (universe.world().rank() as usize, universe.world().size() as usize);
+        Ok(Self(Arc::new(Shared {
+            universe: Mutex::new(universe),
+            rank,
+            ranks,
+            bytes_sent: AtomicU64::new(0),
+        })))
+    }
+
+    /// This process's number, from 0.
+    pub fn rank(&self) -> usize {
+        self.0.rank
+    }
+
+    /// How many processes there are.
+    pub fn ranks(&self) -> usize {
+        self.0.ranks
+    }
+
+    /// The bytes that this rank has addressed to others so far, without MPI's own overhead.
+    pub fn bytes_sent(&self) -> u64 {
+        self.0.bytes_sent.load(Relaxed)
+    }
+
+    /// The part of `0..total` that `rank` owns.
+    pub(crate) fn share_of(&self, rank: usize, total: usize) -> Range<usize> {
+        let boundary = |rank: usize| (rank * total).div_ceil(self.ranks());
+        boundary(rank)..boundary(rank + 1)
+    }
+
+    /// Every rank's `bytes`.
+    pub(crate) fn gather(&self, purpose: Purpose, bytes: &[u8]) -> Result<Vec<Vec<u8>>> {
+        self.0.together(purpose, bytes.len() as u64, |world, lengths| {
+            let total = lengths.iter().sum();
+            check_size(total)?;
+            let (counts, offsets) = layout(lengths.iter().map(|length| *length as usize));
+            let mut all = vec![0; total as usize];
+            if total > 0 {
+                world.all_gather_varcount_into(
+                    bytes,
+                    &mut PartitionMut::new(&mut all[..], &counts[..], &offsets[..]),
+                );
+                self.0.count_sent(bytes.len() * (self.ranks() - 1));
+            }
+            Ok(split(&all, &counts, &offsets))
+        })
+    }
+
+    /// The error of the first rank that has one.
+    pub(crate) fn first_error(&self, outcome: Result<()>) -> Result<()> {
+        let bytes = outcome.err().and_then(|error| encode(&error).ok()).unwrap_or_default();
+        let all = self.gather(Purpose::Outcomes, &bytes)?;
+        all.iter().find(|bytes| !bytes.is_empty()).map_or(Ok(()), |bytes| Err(decode(bytes)?))
+    }
+
+    /// Fills in the other ranks' [shares](Self::share_of) of `records`.
+    pub(crate) fn share_records(&self, records: &mut [[f64; 3]]) {
+        let total = records.len();
+        let own = records[self.share_of(self.rank(), total)].as_flattened().to_vec();
+        let (counts, offsets) =
+            layout((0..self.ranks()).map(|rank| 3 * self.share_of(rank, total).len()));
+        self.0.together(Purpose::Sums, 0, |world, _| {
+            world.all_gather_varcount_into(
+                &own[..],
+                &mut PartitionMut::new(records.as_flattened_mut(), counts, offsets),
+            );
+        });
+        self.0.count_sent(size_of_val(&own[..]) * (self.ranks() - 1));
+    }
+
+    /// Sends each rank its entry of `outgoing`, and returns what each sent here.
+    pub(crate) fn trade(&self, outgoing: &[Vec<u8>]) -> Result<Vec<Vec<u8>>> {
+        let lengths: Vec<u64> = outgoing.iter().map(|bytes| bytes.len() as u64).collect();
+        let mut incoming = vec![0u64; self.ranks()];
+        self.0.together(Purpose::Particles, 0, |world, _| {
+            world.all_to_all_into(&lengths[..], &mut incoming[..])
+        });
+        let (sent, received): (u64, u64) = (lengths.iter().sum(), incoming.iter().sum());
+        self.0.together(Purpose::Particles, sent.max(received), |world, sizes| {
+            sizes.iter().try_for_each(|size| check_size(*size))?;
+            let (counts, offsets) = layout(outgoing.iter().map(Vec::len));
+            let bytes = outgoing.concat();
+            let partition = Partition::new(&bytes[..], counts, offsets);
+            let (counts, offsets) = layout(incoming.iter().map(|length| *length as usize));
+            let mut all = vec![0; received as usize];
+            // Empty buffers share an address, which MPI refuses.
+            all.reserve(1);
+            world.all_to_all_varcount_into(
+                &partition,
+                &mut PartitionMut::new(&mut all[..], &counts[..], &offsets[..]),
+            );
+            self.0.count_sent(sent as usize + 8 * (self.ranks() - 1));
+            Ok(split(&all, &counts, &offsets))
+        })
+    }
+}
