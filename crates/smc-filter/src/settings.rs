@@ -78,6 +78,12 @@ impl<F, R> ParticleFilter<F, R> {
         self.options.particles
     }
 
+    /// The ESS threshold, if one was set.
+    #[doc(hidden)]
+    pub fn ess_threshold_setting(&self) -> Option<f64> {
+        self.options.ess_threshold
+    }
+
     /// The seed, the proposal and the resampler, for methods that are built on a filter.
     #[doc(hidden)]
     pub fn parts(&self) -> (u64, &F, &R) {
