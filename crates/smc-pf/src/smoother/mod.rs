@@ -1,0 +1,139 @@
+//! Divide and conquer over time: a smoother for state-space models.
+
+mod pilot;
+mod segments;
+
+use crate::Merge;
+use crate::tree::Options;
+use crate::work::mean_and_variance;
+use pilot::Pilot;
+use segments::Segments;
+use serde::{Deserialize, Serialize};
+use smc_core::distributions::Distribution;
+use smc_core::parallel::Threads;
+use smc_core::{Error, MaybeObserved, Result, TransitionDensity, memory};
+
+/// Equally weighted draws of the whole hidden path, given all the data.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SmoothedPaths<S> {
+    /// One path for each particle, each with a state for each step.
+    pub paths: Vec<Vec<S>>,
+    /// The log of an unbiased estimate of the likelihood.
+    pub log_likelihood: f64,
+}
+
+impl<S> SmoothedPaths<S> {
+    /// For each step, the smoothed mean and variance of `function`.
+    pub fn means_and_variances(&self, function: impl Fn(&S) -> f64) -> Vec<(f64, f64)> {
+        let steps = self.paths.first().map_or(0, Vec::len);
+        let at = |t| mean_and_variance(self.paths.iter().filter_map(|p| p.get(t)).map(&function));
+        (0..steps).map(at).collect()
+    }
+}
+
+/// A smoother that draws each time step on its own, then joins ever longer stretches of time,
+/// weighting by the transition density across each seam.
+///
+/// A state is resampled about `log₂ T` times in `T` steps, so early states are as varied as late
+/// ones, and the steps run in parallel. The defaults are 128 [permutations](Merge::Permutations), or
+/// one for each particle if that is fewer, and seed 0.
+///
+/// ```
+/// # use smc_core::distributions::{Distribution, Normal};
+/// # use smc_core::{Noise, StateSpaceModel, TransitionDensity};
+/// # struct RandomWalk;
+/// # impl StateSpaceModel for RandomWalk {
+/// #     type State = f64;
+/// #     type Observation = f64;
+/// #     fn initial(&self, noise: &mut impl Noise) -> f64 { noise.normal() }
+/// #     fn transition(&self, _: usize, x: &f64, noise: &mut impl Noise) -> f64 { x + noise.normal() }
+/// #     fn log_likelihood(&self, _: usize, x: &f64, y: &f64) -> f64 { Normal::new(*x, 1.0).log_density(y) }
+/// # }
+/// # impl TransitionDensity for RandomWalk {
+/// #     fn log_initial_density(&self, x: &f64) -> f64 { Normal::new(0.0, 1.0).log_density(x) }
+/// #     fn log_transition_density(&self, _: usize, from: &f64, x: &f64) -> f64 { Normal::new(*from, 1.0).log_density(x) }
+/// # }
+/// let smoothed = smc_pf::TreeSmoother::new(10_000).run(&RandomWalk, &[1.0, 2.0])?;
+/// let (mean, variance) = smoothed.means_and_variances(|x| *x)[0];
+/// assert!((mean - 0.8).abs() < 0.05 && (variance - 0.4).abs() < 0.05);
+/// # Ok::<(), smc_core::Error>(())
+/// ```
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[must_use]
+pub struct TreeSmoother {
+    #[serde(flatten)]
+    options: Options,
+    pilot: usize,
+}
+
+impl TreeSmoother {
+    /// A smoother that returns this many paths.
+    pub fn new(particles: usize) -> Self {
+        Self { options: Options::new(particles), pilot: 512 }
+    }
+
+    /// Sets which pairs of stretches are weighted at a seam.
+    pub fn merge(mut self, merge: Merge) -> Self {
+        self.options.merge = Some(merge);
+        self
+    }
+
+    /// Sets how many of the pilot filter's particles make up each step's proposal: 512 by default.
+    /// The pilot runs with 16 times as many.
+    pub fn pilot(mut self, particles: usize) -> Self {
+        self.pilot = particles;
+        self
+    }
+
+    seed_and_threads!(options);
+
+    /// Smooths `data`, with proposals from a pilot bootstrap filter.
+    ///
+    /// Step `t` is drawn from the mixture of the transitions from the pilot's particles at step
+    /// `t - 1`, which suits any type of state. Where transitions have bounded reach, a state that
+    /// none of those particles can reach is left out of the paths and of the likelihood.
+    pub fn run<M: TransitionDensity>(
+        &self,
+        model: M,
+        data: &[impl MaybeObserved<M::Observation>],
+    ) -> Result<SmoothedPaths<M::State>> {
+        let threads = self.start(&model, data.len())?;
+        let pilot = Pilot::run(&model, data, self.pilot, &self.options)?;
+        let proposal = |t| pilot.prediction(t);
+        self.solve(&threads, &Segments { model: &model, data, proposal, predictive: true })
+    }
+
+    /// Smooths `data`, drawing step `t` from `proposal(t)`. That should be somewhat wider than the
+    /// smoothing distribution of the step, and must be positive wherever that is.
+    pub fn run_from<M: TransitionDensity, D: Distribution<Value = M::State>>(
+        &self,
+        model: M,
+        data: &[impl MaybeObserved<M::Observation>],
+        proposal: impl Fn(usize) -> D + Sync,
+    ) -> Result<SmoothedPaths<M::State>> {
+        let threads = self.start(&model, data.len())?;
+        (0..data.len())
+            .try_for_each(|t| proposal(t).validate().map_err(|error| error.at_step(t)))?;
+        self.solve(&threads, &Segments { model: &model, data, proposal, predictive: false })
+    }
+
+    fn start<M: TransitionDensity>(&self, model: &M, steps: usize) -> Result<Threads> {
+        let threads = self.options.start()?;
+        model.validate()?;
+        Error::require(steps > 0, "the number of observations", steps, "at least 1")?;
+        let states = steps.saturating_mul(self.options.particles);
+        memory::check("the paths (steps × particles)", states, 2 * size_of::<M::State>())?;
+        Ok(threads)
+    }
+
+    fn solve<S: Send, T: crate::Tree<Particle = segments::Segment<S>>>(
+        &self,
+        threads: &Threads,
+        segments: &T,
+    ) -> Result<SmoothedPaths<S>> {
+        let whole = threads.run(|workers| self.options.solve(segments, workers))?;
+        let paths = whole.particles.into_iter().map(|segment| segment.path).collect();
+        Ok(SmoothedPaths { paths, log_likelihood: whole.log_evidence })
+    }
+}

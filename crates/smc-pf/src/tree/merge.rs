@@ -1,0 +1,248 @@
+//! Weighting combinations of children's particles, and resampling from them.
+//!
+//! Row `i` holds the combinations that use particle `i` of the first child. A first pass keeps only
+//! the sum of each row. Rows are resampled by those sums, and each chosen row is computed again, from
+//! the same noise, to choose within it. So memory holds a row, never all the combinations.
+
+use super::solve::{Job, PIECE, Purpose};
+use super::{Population, Tree};
+use crate::work::{self, permutation, resample};
+use rand::seq::SliceRandom;
+use serde::{Deserialize, Serialize};
+use smc_core::block::BlockSum;
+use smc_core::math::{ln, sum_by};
+use smc_core::simd::{dispatch, dispatch_with};
+use smc_core::{Error, Noise, Result, Weights, memory};
+
+/// The most combinations at one node: minutes of work even at a nanosecond each.
+const MAX_COMBINATIONS: f64 = 1e11;
+
+/// Which combinations of its children's `N` particles a node weights. Each keeps the estimate of
+/// the normalising constant unbiased, and more combinations lower its variance.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Merge {
+    /// `N` combinations: each child is shuffled, and particles of equal index go together.
+    IndexByIndex,
+    /// This many random permutations of `N` combinations each, at most `N`. No pair of particles
+    /// from the first two children comes twice.
+    Permutations(usize),
+    /// All `N²` pairs, in O(`N`) memory. With `c` children it is all `Nᶜ` combinations, in
+    /// O(`Nᶜ⁻¹`) memory. More than 10¹¹ are refused.
+    AllPairs,
+}
+
+impl Merge {
+    /// How many combinations a row has, unless there are too many.
+    pub(super) fn width(self, particles: usize, arity: usize) -> Result<usize> {
+        let width = match self {
+            Self::IndexByIndex => 1.0,
+            Self::Permutations(count) => count as f64,
+            Self::AllPairs => (1..arity).map(|_| particles as f64).product(),
+        };
+        if width * particles as f64 > MAX_COMBINATIONS {
+            let count = match self {
+                Self::AllPairs => format!("{particles}^{arity}"),
+                _ => format!("{particles} × {width}"),
+            };
+            let reason = format!(
+                "{count} combinations at a node are above the limit of {MAX_COMBINATIONS:e}; use fewer particles or permutations"
+            );
+            return Err(Error::too_large("the merge", reason));
+        }
+        memory::check("a row of the merge", width as usize, 16)?;
+        Ok(width as usize)
+    }
+}
+
+/// The buffers for one row.
+struct Row<F> {
+    fresh: Vec<F>,
+    log_weights: Vec<f64>,
+    /// The weights, against the largest.
+    weights: Vec<f64>,
+}
+
+impl<F: Clone + Default> Row<F> {
+    fn new(width: usize) -> Self {
+        let zeros = vec![0.0; width];
+        Self { fresh: vec![F::default(); width], log_weights: zeros.clone(), weights: zeros }
+    }
+}
+
+struct Combinations<'a, T: Tree> {
+    job: &'a Job<'a, T>,
+    children: Vec<Vec<T::Particle>>,
+    width: usize,
+    /// For each child after the second, its offset from the row's index in each column.
+    shifts: Vec<Vec<u32>>,
+    /// All the log-weights, if the tree has its own way to them.
+    matrix: Option<Vec<f64>>,
+    exponent: f64,
+}
+
+impl<'a, T: Tree> Combinations<'a, T> {
+    fn new(
+        job: &'a Job<'a, T>,
+        mut children: Vec<Vec<T::Particle>>,
+        exponent: f64,
+    ) -> Result<Self> {
+        let width = job.merge.width(job.particles, children.len())?;
+        let (mut shifts, mut matrix) = (Vec::new(), None);
+        if job.merge != Merge::AllPairs {
+            // Resampling leaves copies side by side, and they would meet each other's copies.
+            let mut noise = job.stream(Purpose::Shuffle, 0, 0);
+            children.iter_mut().for_each(|child| child.shuffle(&mut noise));
+            shifts.extend((2..children.len()).map(|_| permutation(job.particles, &mut noise)));
+        } else if let [left, right] = &children[..] {
+            matrix = job.tree.pair_log_weights(job.node, left, right, job.workers);
+        }
+        Ok(Self { job, children, width, shifts, matrix, exponent })
+    }
+
+    /// Replaces the contents of `members` by the combination at `row` and `column`.
+    fn members<'s>(&'s self, row: usize, column: usize, members: &mut Vec<&'s T::Particle>) {
+        let (count, mut digits) = (self.job.particles, column);
+        members.clear();
+        members.extend(self.children.iter().enumerate().map(|(child, particles)| {
+            &particles[match (child, self.job.merge) {
+                (0, _) => row,
+                (_, Merge::AllPairs) => {
+                    let digit = digits % count;
+                    digits /= count;
+                    digit
+                }
+                (1, _) => (row + column) % count,
+                _ => (row + self.shifts[child - 2][column] as usize) % count,
+            }]
+        }));
+    }
+
+    /// Fills `out` with row `row`, and returns its sum.
+    fn weigh(&self, row: usize, out: &mut Row<T::Fresh>) -> Result<BlockSum> {
+        let Job { tree, node, particles, merge, .. } = *self.job;
+        let mut noise = self.job.stream(Purpose::Draw, 0, row);
+        if let Some(matrix) = &self.matrix {
+            out.log_weights.copy_from_slice(&matrix[row * self.width..][..self.width]);
+        } else if let [left, right] = &self.children[..] {
+            // With two children a row is a window on the second, so the loop can be vectorised.
+            let start = if merge == Merge::AllPairs { 0 } else { row };
+            let split = self.width.min(particles - start);
+            for (partners, columns) in [(&right[start..], 0..split), (right, split..self.width)] {
+                let left = &left[row];
+                dispatch_with(
+                    tree,
+                    &mut out.log_weights[columns.clone()],
+                    &mut out.fresh[columns],
+                    #[inline(always)]
+                    |tree, log_weights, fresh| {
+                        for ((out, fresh), right) in log_weights.iter_mut().zip(fresh).zip(partners)
+                        {
+                            *fresh = tree.propose(node, &[left, right], &mut noise);
+                            *out = tree.log_weight(node, &[left, right], fresh);
+                        }
+                    },
+                );
+            }
+        } else {
+            let mut members = Vec::with_capacity(self.children.len());
+            for (column, (out, fresh)) in out.log_weights.iter_mut().zip(&mut out.fresh).enumerate()
+            {
+                self.members(row, column, &mut members);
+                *fresh = tree.propose(node, &members, &mut noise);
+                *out = tree.log_weight(node, &members, fresh);
+            }
+        }
+        noise.check()?;
+        if self.exponent != 1.0 {
+            out.log_weights.iter_mut().for_each(|log_weight| *log_weight *= self.exponent);
+        }
+        let sum = BlockSum::exponentiate(&out.log_weights, &mut out.weights);
+        match sum.check(&out.log_weights, 0) {
+            Err(Error::InvalidWeight { value, .. }) => Err(Error::invalid_weight(row, value)),
+            _ => Ok(sum),
+        }
+    }
+}
+
+/// The index at which the running sum of `weights` passes `level`, never one of weight zero.
+fn pick(weights: &[f64], mut level: f64) -> usize {
+    const STRIDE: usize = 64;
+    let mut start = 0;
+    dispatch(
+        #[inline(always)]
+        || {
+            for stride in weights.chunks_exact(STRIDE) {
+                let sum = sum_by(stride, stride, |weight, _| weight);
+                if level < sum {
+                    break;
+                }
+                (level, start) = (level - sum, start + STRIDE);
+            }
+        },
+    );
+    let passed = weights[start..].iter().position(|weight| {
+        level -= weight;
+        level < 0.0
+    });
+    // Rounding can leave the level just beyond the end.
+    let last = || weights.iter().rposition(|weight| *weight > 0.0).unwrap_or(0);
+    passed.map_or_else(last, |offset| start + offset)
+}
+
+/// Resamples combinations by their weights to the power `exponent`. The evidence that it returns is
+/// their mean weight.
+pub(super) fn combine<T: Tree>(
+    job: &Job<'_, T>,
+    children: Vec<Vec<T::Particle>>,
+    exponent: f64,
+) -> Result<Population<T::Particle>> {
+    let all = Combinations::new(job, children, exponent)?;
+    let (count, width) = (job.particles, all.width);
+    let log_sums = work::pieces(job.workers, count, PIECE, |rows| {
+        let mut buffer = Row::new(width);
+        rows.map(|row| all.weigh(row, &mut buffer).map(|sum| sum.log_scale + ln(sum.sum))).collect()
+    })?;
+    let weights = Weights::from_log(&log_sums)?;
+    let mut noise = job.stream(Purpose::Resample, 0, 0);
+    let rows = resample(&weights, count, &mut noise)?;
+    // One systematic pass over all the combinations would take the same column from rows that are
+    // alike. Stratified levels in random order spread the choices over the other children too.
+    let strata = permutation(count, &mut noise);
+    let levels: Vec<f64> = strata
+        .iter()
+        .map(|stratum| (f64::from(*stratum) + noise.uniform()) / count as f64)
+        .collect();
+
+    let particles = work::pieces(job.workers, count, PIECE, |piece| {
+        let (mut buffer, mut members) = (Row::new(width), Vec::new());
+        let mut particles = Vec::with_capacity(piece.len());
+        let mut levels = levels[piece.clone()].iter();
+        for copies in rows[piece].chunk_by(|a, b| a == b) {
+            let row = copies[0] as usize;
+            let total = all.weigh(row, &mut buffer)?.sum;
+            for level in levels.by_ref().take(copies.len()) {
+                let column = pick(&buffer.weights, level * total);
+                all.members(row, column, &mut members);
+                particles.push(job.tree.join(job.node, &members, buffer.fresh[column].clone()));
+            }
+        }
+        Ok(particles)
+    })?;
+    Ok(Population { particles, log_evidence: weights.log_sum() - ln(count as f64 * width as f64) })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::pick;
+
+    #[test]
+    fn a_pick_inverts_the_running_sum_and_skips_zeros() {
+        let weights: Vec<f64> = (0..200).map(|k| if k % 3 == 2 { 1.0 } else { 0.0 }).collect();
+        for level in 0..66 {
+            assert_eq!(pick(&weights, f64::from(level)), 3 * level as usize + 2);
+        }
+        assert_eq!(pick(&weights, 66.0), 197);
+    }
+}

@@ -1,0 +1,209 @@
+//! The settings of divide-and-conquer SMC, and its result.
+
+use super::layout::Layout;
+use super::solve::Solver;
+use super::temper::Bridge;
+use super::{Direct, Merge, Tempered, Tree};
+use crate::work::mean_and_variance;
+use serde::{Deserialize, Serialize};
+use smc_core::block::check_count;
+use smc_core::parallel::{Threads, Workers};
+use smc_core::{Error, Result, memory};
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+
+/// The settings that every method on a tree has.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Options {
+    pub particles: usize,
+    pub merge: Option<Merge>,
+    pub seed: u64,
+    pub threads: Option<usize>,
+}
+
+impl Options {
+    pub fn new(particles: usize) -> Self {
+        Self { particles, merge: None, seed: 0, threads: None }
+    }
+
+    /// The merge that was set, or else up to `permutations` permutations.
+    pub fn merge_or(&self, permutations: usize) -> Merge {
+        self.merge.unwrap_or(Merge::Permutations(permutations.min(self.particles)))
+    }
+
+    /// Checks the numbers, and starts the threads.
+    pub fn start(&self) -> Result<Threads> {
+        check_count("particles", self.particles)?;
+        if let Some(Merge::Permutations(count)) = self.merge {
+            let range = format_args!("between 1 and the number of particles, {}", self.particles);
+            Error::require((1..=self.particles).contains(&count), "permutations", count, range)?;
+        }
+        Threads::new(self.threads)
+    }
+
+    /// Solves the subtree at `place`, taking the results in `solved` as given.
+    fn solve_at<T: Tree, B: Bridge<T>>(
+        &self,
+        tree: &T,
+        place: usize,
+        solved: BTreeMap<usize, Population<T::Particle>>,
+        workers: Workers,
+    ) -> Result<Population<T::Particle>> {
+        tree.validate()?;
+        let layout = Layout::of(tree)?;
+        let count = layout.nodes.len();
+        for place in solved.keys().chain([&place]) {
+            Error::require(*place < count, "the subtree", place, format_args!("below {count}"))?;
+        }
+        // A node's children, the node itself, and a waiting sibling on each level above.
+        let arity = layout.children.iter().map(ExactSizeIterator::len).max().unwrap_or(0);
+        let clouds = arity + 1 + count.ilog2() as usize;
+        memory::check("particles", self.particles, clouds * size_of::<T::Particle>() + 48)?;
+        let (particles, merge, seed) = (self.particles, self.merge_or(128), self.seed);
+        merge.width(particles, arity)?;
+        let solved = Mutex::new(solved);
+        Solver { tree, layout, particles, merge, seed, workers, solved }.solve::<B>(place)
+    }
+
+    /// Solves the whole of `tree` without tempering, once [`start`](Self::start) has passed.
+    pub fn solve<T: Tree>(&self, tree: &T, workers: Workers) -> Result<Population<T::Particle>> {
+        self.solve_at::<T, Direct>(tree, 0, BTreeMap::new(), workers)
+    }
+}
+
+/// Equally weighted particles from a target, and its normalising constant.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Population<P> {
+    /// The particles.
+    pub particles: Vec<P>,
+    /// The log of an unbiased estimate of the integral of the target.
+    pub log_evidence: f64,
+}
+
+impl<P> Population<P> {
+    /// The mean and variance of `function` over the particles.
+    pub fn mean_and_variance(&self, function: impl Fn(&P) -> f64) -> (f64, f64) {
+        mean_and_variance(self.particles.iter().map(function))
+    }
+}
+
+/// Divide-and-conquer SMC (Lindsten and others, 2017) on a [`Tree`].
+///
+/// Children are solved independently and in parallel. Their parent weights combinations of their
+/// particles, resamples, and multiplies their normalising constants by the mean weight.
+///
+/// The defaults are 128 [permutations](Merge::Permutations), or one for each particle if that is
+/// fewer, no tempering, and seed 0.
+///
+/// ```
+/// use smc_core::Noise;
+/// use smc_pf::{DivideAndConquer, Merge, Tree};
+/// use std::ops::Range;
+///
+/// /// A chain of 100 spins, with weight `exp(0.5 Σ sᵢ sᵢ₊₁)`.
+/// struct Chain;
+///
+/// impl Tree for Chain {
+///     type Node = Range<usize>;
+///     type Particle = Vec<f64>;
+///     type Fresh = ();
+///
+///     fn root(&self) -> Range<usize> {
+///         0..100
+///     }
+///     fn children(&self, node: &Range<usize>) -> Vec<Range<usize>> {
+///         let middle = node.start.midpoint(node.end);
+///         if node.len() == 1 { vec![] } else { vec![node.start..middle, middle..node.end] }
+///     }
+///     fn draw_leaf(&self, _: &Range<usize>, noise: &mut impl Noise) -> (Vec<f64>, f64) {
+///         (vec![noise.normal().signum()], 2f64.ln())
+///     }
+///     fn log_weight(&self, _: &Range<usize>, halves: &[&Vec<f64>], _: &()) -> f64 {
+///         0.5 * halves[0][halves[0].len() - 1] * halves[1][0]
+///     }
+///     fn join(&self, _: &Range<usize>, halves: &[&Vec<f64>], _: ()) -> Vec<f64> {
+///         [&halves[0][..], &halves[1][..]].concat()
+///     }
+/// }
+///
+/// let population = DivideAndConquer::new(200).merge(Merge::AllPairs).run(&Chain)?;
+/// let exact = 2f64.ln() + 99.0 * (2.0 * 0.5f64.cosh()).ln();
+/// assert!((population.log_evidence - exact).abs() < 0.2);
+/// # Ok::<(), smc_core::Error>(())
+/// ```
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[must_use]
+pub struct DivideAndConquer<B = Direct> {
+    #[serde(flatten)]
+    options: Options,
+    bridge: B,
+}
+
+impl DivideAndConquer {
+    /// A sampler with this many particles at each node.
+    pub fn new(particles: usize) -> Self {
+        Self { options: Options::new(particles), bridge: Direct }
+    }
+
+    /// Brings in each node's weight by stages, with an MCMC move after each: see
+    /// [`Tempering`](super::Tempering). The merge chooses the combinations at the first stage.
+    pub fn tempered(self) -> DivideAndConquer<Tempered> {
+        DivideAndConquer { options: self.options, bridge: Tempered }
+    }
+}
+
+impl<B> DivideAndConquer<B> {
+    /// Sets which combinations of its children's particles a node weights.
+    pub fn merge(mut self, merge: Merge) -> Self {
+        self.options.merge = Some(merge);
+        self
+    }
+
+    seed_and_threads!(options);
+
+    /// Samples the root of `tree`. If every weight at some node is zero, the error is
+    /// [`ZeroWeights`](Error::ZeroWeights), and the estimate of the evidence is 0.
+    pub fn run<T: Tree>(&self, tree: &T) -> Result<Population<T::Particle>>
+    where
+        B: Bridge<T>,
+    {
+        self.finish(tree, [])
+    }
+
+    /// The numbers of disjoint subtrees that cover all the leaves, largest first: at least `count`
+    /// of them, unless the tree has fewer leaves.
+    #[doc(hidden)]
+    pub fn subtrees<T: Tree>(&self, tree: &T, count: usize) -> Result<Vec<usize>> {
+        tree.validate()?;
+        Ok(Layout::of(tree)?.cut(count))
+    }
+
+    /// Solves one of the [`subtrees`](Self::subtrees) alone.
+    #[doc(hidden)]
+    pub fn run_subtree<T: Tree>(&self, tree: &T, subtree: usize) -> Result<Population<T::Particle>>
+    where
+        B: Bridge<T>,
+    {
+        let options = self.options;
+        options.start()?.run(|workers| options.solve_at::<T, B>(tree, subtree, [].into(), workers))
+    }
+
+    /// What [`run`](Self::run) gives, bit for bit, from the results of any of the subtrees.
+    #[doc(hidden)]
+    pub fn finish<T: Tree>(
+        &self,
+        tree: &T,
+        solved: impl IntoIterator<Item = (usize, Population<T::Particle>)>,
+    ) -> Result<Population<T::Particle>>
+    where
+        B: Bridge<T>,
+    {
+        let (options, solved) = (self.options, BTreeMap::from_iter(solved));
+        for count in solved.values().map(|population| population.particles.len()) {
+            let wanted = options.particles;
+            Error::require(count == wanted, "a subtree's number of particles", count, wanted)?;
+        }
+        options.start()?.run(|workers| options.solve_at::<T, B>(tree, 0, solved, workers))
+    }
+}
