@@ -6,6 +6,14 @@ use smc_core::block::check_count;
 use smc_core::parallel::Workers;
 use smc_core::{Error, Result, Stream, Weights, memory};
 
+/// Checks the `weights` of so many `points`.
+pub(crate) fn one_weight_each(points: usize, weights: &[f64]) -> Result<Weights<'_>> {
+    let (name, given) = ("the number of weights", weights.len());
+    check_count(name, given)?;
+    Error::require(given == points, name, given, format_args!("{points}, one for each point"))?;
+    Weights::new(weights)
+}
+
 fn run<S>(
     scheme: &mut impl Resampler<S>,
     points: &[S],
@@ -13,15 +21,8 @@ fn run<S>(
     count: usize,
     noise: &mut Stream,
 ) -> Result<Offspring<S>> {
-    check_count("the number of weights", weights.len())?;
+    let weights = one_weight_each(points.len(), weights)?;
     check_count("the number of offspring", count)?;
-    let (given, wanted) = (weights.len(), points.len());
-    Error::require(
-        given == wanted,
-        "the number of weights",
-        given,
-        format_args!("{wanted}, one for each point"),
-    )?;
     memory::check(
         "the number of offspring",
         count,
@@ -29,7 +30,7 @@ fn run<S>(
     )?;
     let mut offspring = Offspring::default();
     offspring.reset(points.len(), count, Workers::One)?;
-    scheme.resample(points, &Weights::new(weights)?, noise, &mut offspring)?;
+    scheme.resample(points, &weights, noise, &mut offspring)?;
     Ok(offspring)
 }
 

@@ -11,16 +11,33 @@
 //! assert_eq!(ancestors, [0, 0, 2, 3]);
 //! # Ok::<(), smc_core::Error>(())
 //! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | resample by weight alone | [`Systematic`], [`Stratified`], [`Ssp`], [`Residual`], [`Multinomial`], [`Killing`] |
+//! | use the particles' positions too | [`hilbert::Ordered`], [`Transport`], [`EnsembleTransform`] |
+//! | keep distinct particles, with unequal weights | [`FearnheadClifford`] |
+//! | compute a scheme's error exactly, or define one by its matrix | [`ResamplingMatrix`], [`ByMatrix`] |
+//! | compare two weighted samples | [`energy_distance`], [`wasserstein_distance`], [`Transport::plan`] |
 
 mod alone;
+mod distances;
 pub mod hilbert;
+mod matrix;
 mod resampler;
 mod schemes;
+mod staircase;
+mod transport;
 
 // Shared by the crates of smc-kit, and no part of its promised surface.
 #[doc(hidden)]
 pub mod inverse_cdf;
 
 pub use alone::{Resampled, resample, resample_points};
+pub use distances::{energy_distance, wasserstein_distance};
+pub use matrix::{ByMatrix, ResamplingMatrix};
 pub use resampler::{Growth, GrowthRequest, Offspring, Resampler};
-pub use schemes::{Multinomial, Residual, Ssp, Stratified, Systematic};
+pub use schemes::{FearnheadClifford, Killing, Multinomial, Residual, Ssp, Stratified, Systematic};
+pub use transport::{
+    Cost, EnsembleTransform, Flow, Sinkhorn, SquaredDistance, Transport, TransportPlan,
+};

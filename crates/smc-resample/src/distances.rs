@@ -1,0 +1,124 @@
+//! Distances between weighted samples.
+
+use crate::Transport;
+use crate::transport::{Chosen, Costs, PointCosts, PowerOfDistance, checked_weights};
+use smc_core::block::BLOCK;
+use smc_core::math::{exp, ln, sum_by};
+use smc_core::simd::dispatch;
+use smc_core::{Coordinates, Error, Result, Weights};
+
+/// Above this order, the powers of short and long distances are too far apart for an `f64`.
+const HIGHEST_ORDER: f64 = 16.0;
+
+type Sample<'a, S> = (&'a [S], Weights<'a>);
+
+/// Checks two samples. Also returns a power of 2 that brings their extent near 1, so that no power of
+/// a distance overflows or underflows because of the units.
+fn checked<'a, S: Coordinates>(
+    (first, first_weights): (&'a [S], &'a [f64]),
+    (second, second_weights): (&'a [S], &'a [f64]),
+) -> Result<([Sample<'a, S>; 2], f64)> {
+    let dimension = first.first().map_or(0, S::dimension);
+    let samples = [
+        (first, checked_weights(first, first_weights, dimension, "the first sample's point")?),
+        (second, checked_weights(second, second_weights, dimension, "the second sample's point")?),
+    ];
+    let reach = |point: &S| {
+        let gaps = (0..dimension).map(|k| (point.coordinate(k) - first[0].coordinate(k)).abs());
+        gaps.fold(0.0, f64::max)
+    };
+    let extent = first.iter().chain(second).map(reach).fold(0.0, f64::max);
+    let magnitude = f64::from_bits(extent.max(1e-200).to_bits() & f64::INFINITY.to_bits());
+    Ok((samples, magnitude.recip()))
+}
+
+/// The Wasserstein distance of order `p`, from 1 to 16, between two weighted samples: the least
+/// `(E ‖X - Y‖ᵖ)^(1/p)` over all couplings. The weights need not sum to 1.
+///
+/// It is exact. With two or more coordinates, a sample may have [`Transport::MAX_POINTS`] points.
+///
+/// ```
+/// let distance = smc_resample::wasserstein_distance(&[0.0, 1.0], &[1.0, 1.0], &[3.0], &[1.0], 1.0)?;
+/// assert!((distance - 2.5).abs() < 1e-12);
+/// # Ok::<(), smc_core::Error>(())
+/// ```
+pub fn wasserstein_distance<S: Coordinates + Sync>(
+    first: &[S],
+    first_weights: &[f64],
+    second: &[S],
+    second_weights: &[f64],
+    p: f64,
+) -> Result<f64> {
+    let range = format_args!("between 1 and {HIGHEST_ORDER}");
+    Error::require((1.0..=HIGHEST_ORDER).contains(&p), "the order p", p, range)?;
+    let ([first, second], scale) = checked((first, first_weights), (second, second_weights))?;
+    let mut transport = Transport::new().with_cost(PowerOfDistance { p, scale });
+    let cost = transport.least_cost((first.0, &first.1), (second.0, &second.1))?;
+    Ok(exp(ln(cost) / p) / scale)
+}
+
+/// The energy distance between two weighted samples: the square root of
+/// `2 E ‖X - Y‖ - E ‖X - X'‖ - E ‖Y - Y'‖`. The weights need not sum to 1.
+///
+/// On a line it takes a sort. With two or more coordinates it visits every pair, and a sample may
+/// have [`Transport::MAX_POINTS`] points.
+///
+/// ```
+/// let distance = smc_resample::energy_distance(&[[0.0, 0.0]], &[1.0], &[[3.0, 4.0]], &[1.0])?;
+/// assert_eq!(distance, 10f64.sqrt());
+/// # Ok::<(), smc_core::Error>(())
+/// ```
+pub fn energy_distance<S: Coordinates>(
+    first: &[S],
+    first_weights: &[f64],
+    second: &[S],
+    second_weights: &[f64],
+) -> Result<f64> {
+    let ([first, second], scale) = checked((first, first_weights), (second, second_weights))?;
+    if first.0[0].dimension() == 1 {
+        let signed = [(&first, 1.0), (&second, -1.0)].into_iter().flat_map(|(sample, sign)| {
+            sample.0.iter().zip(sample.1.iter()).map(move |(x, w)| (x.coordinate(0), sign * w))
+        });
+        return Ok((2.0 * integrate_cumulative(&mut signed.collect::<Vec<_>>(), |f| f * f)).sqrt());
+    }
+    let (count, limit) = (first.0.len().max(second.0.len()), Transport::MAX_POINTS);
+    if count > limit {
+        let reason = format!("the energy distance takes at most {limit}, and there are {count}");
+        return Err(Error::too_large("the number of points", reason));
+    }
+    let mean = |a, b| mean_distance(a, b, scale);
+    let square = 2.0 * mean(&first, &second)? - mean(&first, &first)? - mean(&second, &second)?;
+    Ok((square.max(0.0) / scale).sqrt())
+}
+
+/// `∫ integrand(F(x)) dx` from the first of the `(position, weight)` pairs to the last, where `F` is
+/// the weight up to `x`.
+pub(crate) fn integrate_cumulative(pairs: &mut [(f64, f64)], integrand: fn(f64) -> f64) -> f64 {
+    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut cumulative = 0.0;
+    pairs.windows(2).fold(0.0, |sum, pair| {
+        cumulative += pair[0].1;
+        sum + integrand(cumulative) * (pair[1].0 - pair[0].0)
+    })
+}
+
+/// `scale · E ‖X - Y‖`.
+fn mean_distance<S: Coordinates>(x: &Sample<'_, S>, y: &Sample<'_, S>, scale: f64) -> Result<f64> {
+    let (cost, mut chosen) = (PowerOfDistance { p: 1.0, scale }, Chosen::default());
+    let mut costs = PointCosts::new(&cost, x.0, y.0, &mut chosen);
+    costs.choose(&(0..x.0.len() as u32).collect::<Vec<_>>())?;
+    let (mut total, mut distances) = (0.0, [0.0; BLOCK]);
+    for (block, weights) in x.1.to_vec().chunks(BLOCK).enumerate() {
+        let distances = &mut distances[..weights.len()];
+        let terms = (0..).zip(y.1.iter()).map(|(target, weight)| {
+            costs.fill(target, block * BLOCK, distances);
+            weight
+                * dispatch(
+                    #[inline(always)]
+                    || sum_by(distances, weights, |distance, weight| distance * weight),
+                )
+        });
+        total += terms.sum::<f64>();
+    }
+    Ok(total)
+}
