@@ -1,0 +1,165 @@
+//! The draws of Markov chains.
+
+mod autocovariance;
+mod summary;
+
+pub use summary::Summary;
+
+use serde::{Deserialize, Serialize};
+use smc_core::{Error, Result};
+use std::{fmt, io};
+
+/// The columns of a CSV file that are not parameters: two before them, and two after.
+pub(crate) const COLUMNS: [&str; 4] = ["chain", "draw", "log_likelihood", "acceptance"];
+
+/// The draws of one chain after warm-up.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Chain<L = ()> {
+    // Checkpoints of format version 1 hold these fields in this order.
+    /// For each parameter, its value at each draw.
+    pub parameters: Vec<Vec<f64>>,
+    /// At each draw, the log-likelihood estimate that the chain held. For particle Gibbs it is the
+    /// joint log density of the path and the data.
+    pub log_likelihoods: Vec<f64>,
+    /// At each draw, the share of that iteration's proposals that were accepted.
+    pub acceptances: Vec<f64>,
+    /// The latent values, at the draws that [`Mcmc::latents_every`](crate::Mcmc::latents_every) selects.
+    pub latents: Vec<L>,
+}
+
+impl<L> Chain<L> {
+    pub(crate) fn new(dimension: usize) -> Self {
+        Self {
+            parameters: vec![Vec::new(); dimension],
+            log_likelihoods: Vec::new(),
+            acceptances: Vec::new(),
+            latents: Vec::new(),
+        }
+    }
+
+    pub(crate) fn push(&mut self, parameters: &[f64], log_likelihood: f64, acceptance: f64) {
+        self.parameters.iter_mut().zip(parameters).for_each(|(draws, value)| draws.push(*value));
+        self.log_likelihoods.push(log_likelihood);
+        self.acceptances.push(acceptance);
+    }
+
+    fn columns(&self) -> impl Iterator<Item = &Vec<f64>> {
+        self.parameters.iter().chain([&self.log_likelihoods, &self.acceptances])
+    }
+
+    pub(crate) fn has_shape(&self, dimension: usize, draws: usize) -> bool {
+        self.parameters.len() == dimension && self.columns().all(|column| column.len() == draws)
+    }
+
+    /// The share of proposals that were accepted, which is 0 before the first draw.
+    pub fn acceptance_rate(&self) -> f64 {
+        Self::pooled_acceptance([self]).unwrap_or(0.0)
+    }
+
+    pub(crate) fn pooled_acceptance<'a>(chains: impl IntoIterator<Item = &'a Self>) -> Option<f64>
+    where
+        L: 'a,
+    {
+        let shares = chains.into_iter().flat_map(|chain| &chain.acceptances);
+        let (sum, count) =
+            shares.fold((0.0, 0.0), |(sum, count), share| (sum + share, count + 1.0));
+        (count > 0.0).then(|| sum / count)
+    }
+}
+
+/// The draws of all the chains. It displays as a table of each parameter's [`Summary`].
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Chains<L = ()> {
+    /// The names of the parameters.
+    pub names: Vec<String>,
+    /// The chains.
+    pub chains: Vec<Chain<L>>,
+}
+
+impl<L> Chains<L> {
+    /// The draws of parameter number `index`, chain after chain. There are none if there is no such
+    /// parameter.
+    pub fn draws(&self, index: usize) -> impl Iterator<Item = f64> + Clone + '_ {
+        self.of_parameter(index).flatten().copied()
+    }
+
+    fn of_parameter(&self, index: usize) -> impl Iterator<Item = &Vec<f64>> + Clone {
+        self.chains.iter().filter_map(move |chain| chain.parameters.get(index))
+    }
+
+    /// The latent values that were kept, chain after chain.
+    pub fn latents(&self) -> impl Iterator<Item = &L> + Clone {
+        self.chains.iter().flat_map(|chain| &chain.latents)
+    }
+
+    /// The share of proposals that were accepted, which is 0 before the first draw.
+    pub fn acceptance_rate(&self) -> f64 {
+        Chain::pooled_acceptance(&self.chains).unwrap_or(0.0)
+    }
+
+    /// The summary of each parameter. It needs four draws in each chain.
+    pub fn summary(&self) -> Result<Vec<Summary>> {
+        let summarise = |index| Summary::new(&self.of_parameter(index).collect::<Vec<_>>());
+        (0..self.names.len()).map(summarise).collect()
+    }
+
+    /// Writes one row for each draw: `chain` and `draw` counted from 0, the parameters,
+    /// `log_likelihood` and `acceptance`. Numbers read back exactly.
+    ///
+    /// A name that starts with neither a letter nor `_` gets a leading apostrophe, so that a
+    /// spreadsheet does not take it for a formula or a number.
+    pub fn write_csv(&self, out: impl io::Write) -> Result<()> {
+        let dimension = self.names.len();
+        if !self.chains.iter().all(|chain| chain.has_shape(dimension, chain.acceptances.len())) {
+            return Err(Error::Incompatible("the columns of a chain differ in length".into()));
+        }
+        self.write_rows(csv::Writer::from_writer(out))
+            .map_err(|error| Error::Io(format!("cannot write the draws: {error}")))
+    }
+
+    fn write_rows(&self, mut writer: csv::Writer<impl io::Write>) -> csv::Result<()> {
+        let names = self.names.iter().map(String::as_str);
+        let header = COLUMNS[..2].iter().copied().chain(names).chain(COLUMNS[2..].iter().copied());
+        writer.write_record(header.map(|name| {
+            let is_text = name.starts_with(|first: char| first.is_alphabetic() || first == '_');
+            if is_text { name.to_string() } else { format!("'{name}") }
+        }))?;
+        for (index, chain) in self.chains.iter().enumerate() {
+            for draw in 0..chain.acceptances.len() {
+                let values: Vec<f64> = chain.columns().map(|column| column[draw]).collect();
+                writer.serialize((index, draw, values))?;
+            }
+        }
+        Ok(writer.flush()?)
+    }
+}
+
+impl<L> fmt::Display for Chains<L> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let summaries = match self.summary() {
+            Ok(summaries) => summaries,
+            Err(error) => return write!(f, "no summary: {error}"),
+        };
+        let width = self.names.iter().map(|name| name.chars().count()).max().unwrap_or(0).min(200);
+        write!(f, "{:width$}", "")?;
+        for heading in ["mean", "error", "sd", "5%", "median", "95%"] {
+            write!(f, " {heading:>10}")?;
+        }
+        writeln!(f, " {:>8} {:>8} {:>6}", "ESS", "tail ESS", "R-hat")?;
+        for (name, summary) in self.names.iter().zip(&summaries) {
+            let Summary { mean, standard_error, sd, quantiles, r_hat, .. } = summary;
+            write!(f, "{name:width$}")?;
+            for value in [mean, standard_error, sd].into_iter().chain(quantiles) {
+                match value.abs() {
+                    1e-3..1e5 | 0.0 => write!(f, " {value:10.4}")?,
+                    _ => write!(f, " {value:10.3e}")?,
+                }
+            }
+            let (bulk, tail) = (summary.effective_sample_size, summary.tail_effective_sample_size);
+            writeln!(f, " {bulk:8.0} {tail:8.0} {r_hat:6.3}")?;
+        }
+        write!(f, "acceptance rate {:.3}", self.acceptance_rate())
+    }
+}

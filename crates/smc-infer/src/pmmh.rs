@@ -1,0 +1,114 @@
+//! Pseudo-marginal Metropolis-Hastings with a particle filter as the estimator.
+
+use crate::mcmc::state::{Context, Method};
+use rand::Rng;
+use smc_core::{Bootstrap, Error, FeynmanKac, MaybeObserved, Result, counter};
+use smc_filter::checkpoint::Settings;
+use smc_filter::{Filter, ParticleFilter};
+use smc_resample::{Resampler, Systematic};
+
+/// Particle marginal Metropolis-Hastings (Andrieu, Doucet and Holenstein, 2010): the
+/// [`PseudoMarginal`](crate::PseudoMarginal) sampler, with a filter's estimate of the likelihood.
+///
+/// Any proposal and any unbiased resampler will do, SQMC among them. Each chain keeps one filter and
+/// reuses its buffers. A filter in which every weight falls to zero is a rejection. The
+/// [crate's tutorial](crate) has an example, and [`ChooseParticles`](crate::ChooseParticles) finds
+/// a good number of particles.
+pub struct Pmmh<'a, M, Y, F = Bootstrap, R = Systematic> {
+    filter: ParticleFilter<F, R>,
+    model: MakeModel<'a, M>,
+    data: &'a [Y],
+}
+
+pub(crate) type MakeModel<'a, M> = Box<dyn Fn(&[f64]) -> M + Send + Sync + 'a>;
+
+impl<'a, M, Y, F: FeynmanKac<M>, R: Resampler<F::State>> Pmmh<'a, M, Y, F, R> {
+    /// `model(parameters)` makes the model, and `data` is a slice of observations or of `Option`s
+    /// of them.
+    pub fn new(
+        filter: ParticleFilter<F, R>,
+        model: impl Fn(&[f64]) -> M + Send + Sync + 'a,
+        data: &'a [Y],
+    ) -> Self
+    where
+        Y: MaybeObserved<F::Observation>,
+    {
+        Self { filter, model: Box::new(model), data }
+    }
+}
+
+impl<M, Y, F, R> Method for Pmmh<'_, M, Y, F, R>
+where
+    M: Send + Sync,
+    Y: MaybeObserved<F::Observation>,
+    F: FeynmanKac<M> + Clone + Send,
+    R: Resampler<F::State> + Clone + Sync,
+{
+    type Latent = ();
+    type Data = [Y];
+    type Buffers = Option<Filter<M, F, R>>;
+
+    fn estimate(
+        &self,
+        parameters: &[f64],
+        context: &mut Context<'_, Self::Buffers>,
+    ) -> Result<(f64, ())> {
+        let (model, seed) = ((self.model)(parameters), context.noise.next_u64());
+        let filter = restart(context.buffers, &self.filter, model, seed, context.serial)?;
+        Ok((log_likelihood(filter, self.data)?, ()))
+    }
+
+    fn settings(&self) -> Result<Settings> {
+        let (seed, proposal, resampler) = self.filter.parts();
+        if !resampler.is_unbiased() {
+            return Err(Error::Incompatible(format!(
+                "PMMH needs an unbiased likelihood, which {} resampling does not give",
+                resampler.name()
+            )));
+        }
+        Ok(Settings::new("PMMH chains")
+            .with("particles", self.filter.particle_count())
+            .with("the filter's seed", seed)
+            .with("proposal", proposal.name())
+            .with("resampler", resampler.name()))
+    }
+
+    fn data(&self) -> &[Y] {
+        self.data
+    }
+}
+
+/// The filter in `slot`, ready to run `model` from the start. It is made on first use.
+pub(crate) fn restart<'f, M, F, R>(
+    slot: &'f mut Option<Filter<M, F, R>>,
+    settings: &ParticleFilter<F, R>,
+    model: M,
+    seed: u64,
+    serial: bool,
+) -> Result<&'f mut Filter<M, F, R>>
+where
+    M: Sync,
+    F: FeynmanKac<M> + Clone + Send,
+    R: Resampler<F::State> + Clone,
+{
+    let filter = match slot {
+        Some(filter) => {
+            *filter.model_mut() = model;
+            filter
+        }
+        None if serial => slot.insert(settings.clone().threads(1).start(model)?),
+        None => slot.insert(settings.start(model)?),
+    };
+    filter.restart(counter::key(settings.parts().0, &[seed]));
+    Ok(filter)
+}
+
+pub(crate) fn log_likelihood<M: Sync, F: FeynmanKac<M> + Send, R: Resampler<F::State>>(
+    filter: &mut Filter<M, F, R>,
+    data: &[impl MaybeObserved<F::Observation>],
+) -> Result<f64> {
+    for observation in data {
+        filter.step(observation.observed())?;
+    }
+    Ok(filter.log_likelihood())
+}
