@@ -32,7 +32,7 @@ impl<W: AsRef<[f64]>> Categorical<W> {
         for &weight in weights.as_ref() {
             total += if weight >= 0.0 { weight } else { f64::NAN };
         }
-        Self { weights, total: if total > 0.0 && total < f64::INFINITY { total } else { f64::NAN } }
+        Self { weights, total: super::positive(total) }
     }
 }
 

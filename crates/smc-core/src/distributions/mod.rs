@@ -3,15 +3,44 @@
 //! They are made to be built inside a model, once per particle, so constructors cannot fail. An
 //! invalid parameter is never silent: it gives a NaN log density, which a filter reports with the
 //! step and the particle, and a NaN draw or, for a count, a call of [`Noise::fail`].
-//! [`Distribution::validate`] names the parameter.
+//! [`Distribution::validate`] names the parameter. A value outside the support has log density -∞.
+//! So has every value under a mean or a rate that has overflowed to infinity, which lets a filter
+//! drop the particle at fault.
+//!
+//! ```
+//! use smc_core::Stream;
+//! use smc_core::distributions::{Distribution, Poisson};
+//!
+//! assert_eq!(Poisson::new(0.0).log_density(&3), f64::NEG_INFINITY);
+//!
+//! let (invalid, mut noise) = (Poisson::new(-2.0), Stream::new(1));
+//! assert!(invalid.log_density(&3).is_nan());
+//! invalid.draw(&mut noise);
+//! assert!(noise.check().unwrap_err().to_string().contains("the rate of a Poisson distribution"));
+//! ```
 
+mod binomial;
 mod categorical;
+mod counts;
+mod gamma;
+mod log_normal;
 mod multivariate_normal;
+mod negative_binomial;
 mod normal;
+mod poisson;
+mod student_t;
+mod uniform;
 
+pub use binomial::Binomial;
 pub use categorical::Categorical;
+pub use gamma::Gamma;
+pub use log_normal::LogNormal;
 pub use multivariate_normal::MultivariateNormal;
+pub use negative_binomial::NegativeBinomial;
 pub use normal::Normal;
+pub use poisson::Poisson;
+pub use student_t::StudentT;
+pub use uniform::Uniform;
 
 use crate::{Error, Noise, Result};
 
@@ -40,4 +69,10 @@ fn refuse(distribution: &impl Distribution, noise: &mut impl Noise) {
     if let Err(error) = distribution.validate() {
         noise.fail(error);
     }
+}
+
+/// `value` if it is positive and finite, and otherwise NaN, which then spreads to every result.
+#[inline(always)]
+fn positive(value: f64) -> f64 {
+    if value > 0.0 && value < f64::INFINITY { value } else { f64::NAN }
 }

@@ -1,8 +1,7 @@
 //! The multivariate normal distribution.
 
 use super::Distribution;
-use super::normal::LN_SQRT_TAU;
-use crate::math::ln;
+use crate::math::{LN_SQRT_TAU, ln};
 use crate::{Error, Noise, Result};
 use nalgebra::allocator::Allocator;
 use nalgebra::{DefaultAllocator, Dim, OMatrix, OVector};

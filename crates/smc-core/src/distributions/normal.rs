@@ -1,11 +1,8 @@
 //! The normal distribution.
 
 use super::Distribution;
-use crate::math::{exp, ln};
+use crate::math::{LN_SQRT_TAU, exp, ln};
 use crate::{Error, Noise, Result};
-
-/// `ln √(2π)`.
-pub(super) const LN_SQRT_TAU: f64 = 0.918_938_533_204_672_8;
 
 /// The normal distribution, with density `exp(-(x - mean)² / (2 sd²)) / (sd √(2π))`.
 ///

@@ -5,12 +5,15 @@
 //! runs on several particles at once. They give the same bits on every platform.
 
 mod elementary;
+mod gamma;
 mod quantile;
 mod signed_log;
 mod sums;
 
 pub(crate) use elementary::split_exponent;
 pub use elementary::{exp, ln};
+pub use gamma::ln_gamma;
+pub(crate) use gamma::{LN_SQRT_TAU, ln_1p, stirling_gap};
 pub use quantile::normal_quantile;
 pub use signed_log::SignedLog;
 pub use sums::log_sum_exp;
