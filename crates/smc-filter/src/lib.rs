@@ -42,11 +42,14 @@ mod engine;
 mod filter;
 mod forecast;
 mod history;
+mod lineage;
 mod log_weights;
 mod quantiles;
 mod run;
 mod settings;
+pub mod smoothing;
 mod step;
+pub mod variance;
 
 // Shared by the crates of smc-kit, and no part of its promised surface.
 #[doc(hidden)]

@@ -1,0 +1,205 @@
+//! Two ways to choose each path's predecessor, in proportion to weight × transition density.
+
+use crate::advance::times;
+use crate::log_weights::LogWeights;
+use rand::seq::SliceRandom;
+use rayon::prelude::*;
+use smc_core::block::{BLOCK, BlockSum};
+use smc_core::distributions::{Categorical, Distribution};
+use smc_core::math::{ln_normal, sum_by};
+use smc_core::parallel::Workers;
+use smc_core::simd::{dispatch, dispatch_with};
+use smc_core::{Error, Result, Stream, TransitionDensity, counter};
+use smc_resample::{Multinomial, Offspring, Resampler};
+
+/// An exact draw finds a run of this many particles, and then a particle in it.
+const RUN: usize = 64;
+
+/// Independent draws by weight, in linear time.
+#[derive(Default)]
+pub(super) struct Candidates {
+    scheme: Multinomial,
+    offspring: Offspring<()>,
+}
+
+impl Candidates {
+    pub fn draw(
+        &mut self,
+        weights: &LogWeights,
+        count: usize,
+        key: u64,
+        workers: Workers,
+    ) -> Result<&[u32]> {
+        let (weights, mut noise) = (weights.view(), Stream::new(key));
+        self.offspring.reset(weights.len(), count, workers)?;
+        self.scheme.resample(
+            &vec![(); weights.len()],
+            &weights,
+            &mut noise,
+            &mut self.offspring,
+        )?;
+        // The scheme leaves them nearly sorted, which would tie each path to one part of the cloud.
+        self.offspring.ancestors_mut().shuffle(&mut noise);
+        Ok(self.offspring.ancestors())
+    }
+}
+
+/// The choice among `particles`, of step `t - 1`, for paths that pass through `later[successors]`.
+pub(super) struct BackwardStep<'a, M: TransitionDensity> {
+    pub model: &'a M,
+    pub t: usize,
+    pub particles: &'a [M::State],
+    pub weights: &'a LogWeights,
+    pub later: &'a [M::State],
+    pub successors: &'a [u32],
+    pub key: u64,
+}
+
+/// Of two outcomes, the earlier error, so that threads do not change which one is reported.
+fn earlier(first: Result<()>, second: Result<()>) -> Result<()> {
+    first.and(second)
+}
+
+impl<M: TransitionDensity> BackwardStep<'_, M> {
+    /// Draws each path's predecessor from all the particles.
+    pub fn exact(&self, chosen: &mut [u32], workers: Workers) -> Result<()> {
+        let count = self.particles.len();
+        let buffers = || (vec![0.0; count], vec![0.0; count], vec![0.0; count.div_ceil(RUN)]);
+        let paths = chosen.par_iter_mut().zip(self.successors).enumerate();
+        let outcomes = workers.spread(paths).map_init(
+            buffers,
+            |(logs, values, runs), (path, (chosen, successor))| {
+                let (t, state) = (self.t, self.later[*successor as usize].clone());
+                dispatch_with(
+                    self.model,
+                    &mut logs[..],
+                    &mut (),
+                    #[inline(always)]
+                    |model, logs, ()| {
+                        for ((log, previous), weight) in
+                            logs.iter_mut().zip(self.particles).zip(&self.weights.logs)
+                        {
+                            *log =
+                                times(*weight, model.log_transition_density(t, previous, &state));
+                        }
+                    },
+                );
+                let total = BlockSum::exponentiate(logs, values).sum;
+                if total.is_nan() || total == 0.0 {
+                    return Err(self.fault(logs.iter().copied().find(|log| is_invalid(*log))));
+                }
+                dispatch(
+                    #[inline(always)]
+                    || {
+                        for (sum, run) in runs.iter_mut().zip(values.chunks(RUN)) {
+                            *sum = sum_by(run, run, |value, _| value);
+                        }
+                    },
+                );
+                let mut noise = Stream::keyed(self.key, &[path as u64]);
+                let first = RUN * Categorical::new(&runs).draw(&mut noise);
+                *chosen = (first
+                    + Categorical::new(&values[first..count.min(first + RUN)]).draw(&mut noise))
+                    as u32;
+                Ok(())
+            },
+        );
+        outcomes.reduce(|| Ok(()), earlier)
+    }
+
+    /// Moves each path's predecessor by independent Metropolis steps. Candidates are drawn by
+    /// weight, so the acceptance ratio is that of the transition densities.
+    pub fn metropolis(
+        &self,
+        chosen: &mut [u32],
+        moves: usize,
+        candidates: &mut Candidates,
+        workers: Workers,
+    ) -> Result<()> {
+        let mut current = vec![0.0; chosen.len()];
+        let blocks = (current.par_chunks_mut(BLOCK), chosen.par_chunks(BLOCK)).into_par_iter();
+        let outcomes = workers.spread(blocks.enumerate()).map(|(block, (current, chosen))| {
+            self.log_densities(block, chosen, current)?;
+            if current.contains(&f64::NEG_INFINITY) { Err(self.fault(None)) } else { Ok(()) }
+        });
+        outcomes.reduce(|| Ok(()), earlier)?;
+
+        for round in 0..moves as u64 {
+            let key = counter::key(self.key, &[round]);
+            let candidates = candidates.draw(self.weights, chosen.len(), key, workers)?;
+            let blocks = (
+                current.par_chunks_mut(BLOCK),
+                chosen.par_chunks_mut(BLOCK),
+                candidates.par_chunks(BLOCK),
+            );
+            let outcomes = workers.spread(blocks.into_par_iter().enumerate()).map(
+                |(block, (current, chosen, candidates))| {
+                    let (mut offered, mut levels) = ([0.0; BLOCK], [0.0; BLOCK]);
+                    self.log_densities(block, candidates, &mut offered[..candidates.len()])?;
+                    counter::fill_uniform(
+                        counter::key(key, &[block as u64]),
+                        &mut levels[..candidates.len()],
+                    );
+                    dispatch_with(
+                        &(),
+                        current,
+                        chosen,
+                        #[inline(always)]
+                        |(), current, chosen| {
+                            let offers = candidates.iter().zip(&offered).zip(&levels);
+                            for ((current, chosen), ((candidate, offered), level)) in
+                                current.iter_mut().zip(chosen).zip(offers)
+                            {
+                                let accepted = ln_normal(*level) < offered - *current;
+                                (*current, *chosen) = if accepted {
+                                    (*offered, *candidate)
+                                } else {
+                                    (*current, *chosen)
+                                };
+                            }
+                        },
+                    );
+                    Ok(())
+                },
+            );
+            outcomes.reduce(|| Ok(()), earlier)?;
+        }
+        Ok(())
+    }
+
+    /// Writes the log density from each of `predecessors` to its path's successor, for a `block` of paths.
+    fn log_densities(&self, block: usize, predecessors: &[u32], out: &mut [f64]) -> Result<()> {
+        let (t, particles, later) = (self.t, self.particles, self.later);
+        let pairs = predecessors.iter().zip(&self.successors[block * BLOCK..]);
+        dispatch_with(
+            self.model,
+            out,
+            &mut (),
+            #[inline(always)]
+            |model, out, ()| {
+                for (log, (from, to)) in out.iter_mut().zip(pairs) {
+                    *log = model.log_transition_density(
+                        t,
+                        &particles[*from as usize],
+                        &later[*to as usize],
+                    );
+                }
+            },
+        );
+        out.iter().find(|log| is_invalid(**log)).map_or(Ok(()), |log| Err(self.fault(Some(*log))))
+    }
+
+    /// The error for an `invalid` log density, or else for a density of zero where there must be more.
+    #[cold]
+    fn fault(&self, invalid: Option<f64>) -> Error {
+        let problem = match invalid {
+            Some(value) => format!("the log transition density is {value}; backward sampling needs a transition that has a density"),
+            None => "the transition density is zero between a particle and its own parent, so it disagrees with the transition".into(),
+        };
+        Error::Numerical(problem).at_step(self.t)
+    }
+}
+
+fn is_invalid(log_density: f64) -> bool {
+    log_density.is_nan() || log_density == f64::INFINITY
+}
