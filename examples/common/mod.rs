@@ -21,7 +21,10 @@ pub fn finish(outcome: Outcome) -> ExitCode {
 /// (`t`, `k` or `year`).
 pub fn read_rows(path: &Path) -> Outcome<Vec<Vec<f64>>> {
     let place = |problem: &dyn std::fmt::Display| format!("{}: {problem}", path.display());
-    let mut reader = csv::ReaderBuilder::new().trim(csv::Trim::All).from_path(path).map_err(|error| place(&error))?;
+    let mut reader = csv::ReaderBuilder::new()
+        .trim(csv::Trim::All)
+        .from_path(path)
+        .map_err(|error| place(&error))?;
     let header = reader.headers().map_err(|error| place(&error))?.clone();
     let first = header.get(0).unwrap_or_default().to_lowercase();
     if first.parse::<f64>().is_ok() {
@@ -33,8 +36,9 @@ pub fn read_rows(path: &Path) -> Outcome<Vec<Vec<f64>>> {
         let record = record.map_err(|error| place(&error))?;
         let line = record.position().map_or(0, csv::Position::line);
         let number = |(name, cell): (&str, &str)| {
-            (cell.parse().ok().filter(|value: &f64| value.is_finite()))
-                .ok_or_else(|| place(&format_args!("line {line}, column {name}: {cell:?} is not a finite number")))
+            (cell.parse().ok().filter(|value: &f64| value.is_finite())).ok_or_else(|| {
+                place(&format_args!("line {line}, column {name}: {cell:?} is not a finite number"))
+            })
         };
         rows.push(header.iter().zip(&record).skip(skipped).map(number).collect::<Result<_, _>>()?);
     }
@@ -48,7 +52,12 @@ pub fn read_rows(path: &Path) -> Outcome<Vec<Vec<f64>>> {
 pub fn read_series(path: &Path) -> Outcome<Vec<f64>> {
     let rows = read_rows(path)?;
     if rows[0].len() != 1 {
-        return Err(format!("{}: expected one column of values, found {}", path.display(), rows[0].len()).into());
+        return Err(format!(
+            "{}: expected one column of values, found {}",
+            path.display(),
+            rows[0].len()
+        )
+        .into());
     }
     Ok(rows.concat())
 }

@@ -27,5 +27,7 @@ pub mod prelude {
         StateSpaceModel, Stream, TransitionDensity, simulate,
     };
     pub use smc_filter::{Filter, ParticleFilter};
+    pub use smc_resample::hilbert::Ordered;
     pub use smc_resample::{Multinomial, Resampler, Residual, Ssp, Stratified, Systematic};
+    pub use smc_sqmc::{Smg, Sqmc};
 }

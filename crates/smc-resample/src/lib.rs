@@ -21,6 +21,7 @@
 //! | compare two weighted samples | [`energy_distance`], [`wasserstein_distance`], [`Transport::plan`] |
 
 mod alone;
+mod any;
 mod distances;
 pub mod hilbert;
 mod matrix;
@@ -34,6 +35,7 @@ mod transport;
 pub mod inverse_cdf;
 
 pub use alone::{Resampled, resample, resample_points};
+pub use any::AnyResampler;
 pub use distances::{energy_distance, wasserstein_distance};
 pub use matrix::{ByMatrix, ResamplingMatrix};
 pub use resampler::{Growth, GrowthRequest, Offspring, Resampler};

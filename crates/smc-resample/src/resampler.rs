@@ -74,33 +74,6 @@ pub trait Resampler<S>: Send {
     }
 }
 
-impl<S, R: Resampler<S> + ?Sized> Resampler<S> for Box<R> {
-    fn resample(
-        &mut self,
-        particles: &[S],
-        weights: &Weights<'_>,
-        noise: &mut Stream,
-        offspring: &mut Offspring<S>,
-    ) -> Result<()> {
-        (**self).resample(particles, weights, noise, offspring)
-    }
-    fn name(&self) -> String {
-        (**self).name()
-    }
-    fn is_unbiased(&self) -> bool {
-        (**self).is_unbiased()
-    }
-    fn growth(&mut self) -> Option<&mut dyn Growth> {
-        (**self).growth()
-    }
-    fn is_multinomial(&self) -> bool {
-        (**self).is_multinomial()
-    }
-    fn scratch_bytes(&self) -> usize {
-        (**self).scratch_bytes()
-    }
-}
-
 /// The part of a scheme that spreads the noise of a move evenly over the particles.
 pub trait Growth: Sync {
     /// Draws the step's points. It is called before [`Resampler::resample`], and at step 0, which

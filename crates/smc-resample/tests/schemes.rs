@@ -3,17 +3,19 @@
 use proptest::prelude::*;
 use smc_core::simd::at_each_level;
 use smc_core::{Error, Stream};
-use smc_resample::{Multinomial, Resampler, Residual, Ssp, Stratified, Systematic, resample};
+use smc_resample::{
+    AnyResampler, Multinomial, Resampler, Residual, Ssp, Stratified, Systematic, resample,
+};
 use smc_testing::{assert_mean, assert_variance};
 
-fn schemes() -> [Box<dyn Resampler<()>>; 6] {
+fn schemes() -> [AnyResampler<()>; 6] {
     [
-        Box::new(Multinomial::new()),
-        Box::new(Stratified::new()),
-        Box::new(Systematic::new()),
-        Box::new(Residual::multinomial()),
-        Box::new(Residual::stratified()),
-        Box::new(Ssp::new()),
+        AnyResampler::new(Multinomial::new()),
+        AnyResampler::new(Stratified::new()),
+        AnyResampler::new(Systematic::new()),
+        AnyResampler::new(Residual::multinomial()),
+        AnyResampler::new(Residual::stratified()),
+        AnyResampler::new(Ssp::new()),
     ]
 }
 
