@@ -34,7 +34,7 @@ fn bad_settings_are_refused_by_name() {
     }
 }
 
-/// Each state holds `BYTES`, in place or on the heap.
+/// A model of constant states, which are large.
 struct Heavy<S>(fn() -> S);
 
 impl<S: Clone + Send + Sync> StateSpaceModel for Heavy<S> {
@@ -56,7 +56,7 @@ impl<S: Clone + Send + Sync> StateSpaceModel for Heavy<S> {
 fn more_particles_than_memory_holds_are_refused() {
     assert_names(ParticleFilter::new(4_000_000_000).start(Heavy(|| [0.0; 1024])), "GiB of memory");
     assert_names(
-        ParticleFilter::new(10_000_000).run(Heavy(|| vec![1u8; 1 << 22]), &[0.0]),
+        ParticleFilter::new(10_000_000).run(Heavy(|| vec![1u8; 1 << 20]), &[0.0]),
         "GiB of memory",
     );
 }

@@ -28,7 +28,7 @@ fn three_states() -> HiddenMarkov<Normal> {
     HiddenMarkov::new(
         &[0.5, 0.3, 0.2],
         &transitions,
-        [-1.0, 0.5, 2.0].map(|mean| Normal::new(mean, 1.0)),
+        [-1.0, 0.5, 2.0].map(|mean| Normal::new(mean, 1.0)).to_vec(),
     )
     .unwrap()
 }

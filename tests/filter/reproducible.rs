@@ -30,7 +30,7 @@ where
     trace
 }
 
-fn check<M: Sync, F>(model: &M, proposal: F, data: &[Option<M::Observation>])
+fn check<M, F>(model: &M, proposal: F, data: &[Option<M::Observation>])
 where
     F: for<'a> FeynmanKac<
             &'a M,

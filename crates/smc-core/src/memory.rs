@@ -5,7 +5,8 @@
 
 use crate::{Error, Result};
 use std::sync::LazyLock;
-use sysinfo::System;
+use std::time::{Duration, Instant};
+use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 
 /// Below this, asking the operating system is not worth its time.
 const ALWAYS_FITS: u128 = 64 << 20;
@@ -47,4 +48,36 @@ pub fn resize<T: Clone>(name: &str, buffer: &mut Vec<T>, count: usize, value: T)
     }
     buffer.resize(count, value);
     Ok(())
+}
+
+/// The bytes that this process holds, or 0 if that is unknown.
+fn resident() -> u64 {
+    let Ok(id) = sysinfo::get_current_pid() else { return 0 };
+    let mut system = System::new();
+    let memory = ProcessRefreshKind::nothing().with_memory();
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(&[id]), false, memory);
+    system.process(id).map_or(0, sysinfo::Process::memory)
+}
+
+/// [`resize`] for a user's states, which may own heap memory that their size does not show. There
+/// must be room for `buffers` such buffers.
+///
+/// Such a buffer is doubled until it is full. Once that is slow, the growth of the process shows the
+/// true size of a state.
+pub fn resize_states<T: Clone>(name: &str, buffer: &mut Vec<T>, count: usize, value: T, buffers: usize) -> Result<()> {
+    let (mut slow, mut suspect) = (false, false);
+    while std::mem::needs_drop::<T>() && 2 * buffer.len() + 64 < count {
+        let (added, before, started) = (buffer.len() + 64, slow.then(resident), Instant::now());
+        resize(name, buffer, buffer.len() + added, value.clone())?;
+        slow = started.elapsed() > Duration::from_millis(5);
+        let grown = before.map_or(0, |before| resident().saturating_sub(before));
+        let verdict = check(name, count, (grown as usize / added).saturating_mul(buffers));
+        // Other threads allocate too, so it takes two such doublings in a row.
+        if suspect && verdict.is_err() {
+            *buffer = Vec::new();
+            return verdict;
+        }
+        suspect = verdict.is_err();
+    }
+    resize(name, buffer, count, value)
 }

@@ -95,7 +95,7 @@ impl<S: Clone + Send + Sync> Engine<S> {
         };
         if self.next_particles.len() < held {
             // States have no default, so a new buffer is filled with a draw.
-            memory::resize("particles", &mut self.next_particles, held, probe(0).0)?;
+            memory::resize_states("particles", &mut self.next_particles, held, probe(0).0, 2)?;
         }
         let mut given = Draws::default();
         if let Some(growth) = resampler.growth() {
