@@ -4,7 +4,7 @@
 //! widths. For a = 0.16 each is zero on a ring, and the two rings differ. ΔEx draws fall on the
 //! proposal's ring, where their weights have no bound unless a safe component fills it.
 //!
-//! Small run: `--a 0.16 --safe 0.05 --samples 15000 --seed 1 --runs 20`
+//! Small run: `--a 0.16 --safe 0.05 --samples 15000 --seed 1`
 mod common;
 
 use clap::Parser;
@@ -29,7 +29,7 @@ struct Flags {
     #[arg(long, default_value_t = 15_000)]
     samples: usize,
     /// Runs, from successive seeds, for the coefficient of variation
-    #[arg(long, default_value_t = 100)]
+    #[arg(long, default_value_t = 20)]
     runs: u32,
     #[arg(long, default_value_t = 0)]
     seed: u64,

@@ -5,6 +5,7 @@ mod component;
 mod delta_ex;
 mod density;
 mod gaussian;
+mod line;
 mod mixture;
 mod views;
 

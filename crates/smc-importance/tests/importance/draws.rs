@@ -177,3 +177,11 @@ fn accept_reject_refuses_a_hopeless_rate() {
     let sample = ImportanceSampling::new(5000).draw(&sliver).unwrap();
     assert_estimates("second moment", &sample.integral(|x| x * x).unwrap(), 1.5);
 }
+
+#[test]
+fn arits_gives_the_same_bits_on_every_instruction_set() {
+    let mixture = tilted().squared().unwrap().squared().unwrap();
+    let sampler = ImportanceSampling::new(200).threads(1);
+    let draws = smc_core::simd::at_each_level(|| sampler.draw(&mixture).unwrap().points().to_vec());
+    assert!(draws.iter().all(|other| *other == draws[0]));
+}
