@@ -8,11 +8,11 @@ use smc_core::simd::dispatch_with;
 use smc_core::{Error, Result, Stream, memory};
 use std::ops::Range;
 
-/// Refuses a number of samples that cannot be held, each owning `heap_bytes` outside its value.
-pub(crate) fn check_samples<X>(name: &str, count: usize, heap_bytes: usize) -> Result<()> {
+/// Refuses a number of samples that cannot be held.
+pub(crate) fn check_samples<X>(name: &str, count: usize) -> Result<()> {
     check_count(name, count)?;
     // A point is held twice while blocks are joined. The rest is weights, terms and their copies.
-    memory::check(name, count, 2 * size_of::<X>() + heap_bytes + 96)
+    memory::check(name, count, 2 * size_of::<X>() + 96)
 }
 
 /// Joins what `job` makes of each block of `0..count`, or returns the earliest block's error.
@@ -36,12 +36,19 @@ pub(crate) fn in_blocks<T: Send>(
 }
 
 /// `draw(index, stream)` for each index below `count`.
-pub(crate) fn draw_all<X: Send>(
+pub(crate) fn draw_all<X: Clone + Send>(
     count: usize,
     seed: u64,
     threads: &Threads,
     draw: impl Fn(usize, &mut Stream) -> X + Sync,
 ) -> Result<Vec<X>> {
+    if std::mem::needs_drop::<X>() && count > BLOCK {
+        // A point may own memory that its size does not show. Copies of one, to a sixteenth of the
+        // count, show whether all will fit.
+        let probe = draw(0, &mut Stream::new(seed));
+        memory::resize_states("samples", &mut Vec::new(), count / 16, probe, 16)
+            .map_err(|_| Error::too_large("samples", format!("there is no memory for {count}")))?;
+    }
     in_blocks(count, threads, |block| {
         let mut stream = Stream::keyed(seed, &[block.start as u64]);
         let points = block.map(|index| draw(index, &mut stream)).collect();

@@ -37,7 +37,7 @@ impl ImportanceSampling {
 
     /// Draws from `proposal`, and weights by target / proposal. The proposal must reach wherever
     /// the target is positive. `log_target` is -∞ where it is zero.
-    pub fn run<X: Send + Sync>(
+    pub fn run<X: Clone + Send + Sync>(
         &self,
         proposal: &(impl Distribution<Value = X> + Sync),
         log_target: impl Fn(&X) -> f64 + Sync,
@@ -54,7 +54,7 @@ impl ImportanceSampling {
     }
 
     /// Ordinary Monte Carlo: the target is `distribution` itself, so the weights are equal.
-    pub fn draw<X: Send + Sync>(
+    pub fn draw<X: Clone + Send + Sync>(
         &self,
         distribution: &(impl Distribution<Value = X> + Sync),
     ) -> Result<WeightedSample<X>> {
@@ -63,11 +63,11 @@ impl ImportanceSampling {
         Ok(WeightedSample::new(points, weights, Design::Rounds(1), threads))
     }
 
-    fn points<X: Send>(
+    fn points<X: Clone + Send>(
         &self,
         distribution: &(impl Distribution<Value = X> + Sync),
     ) -> Result<(Vec<X>, Threads)> {
-        check_samples::<X>("samples", self.samples, 0)?;
+        check_samples::<X>("samples", self.samples)?;
         distribution.validate()?;
         let threads = Threads::new(self.threads)?;
         let points =

@@ -61,7 +61,7 @@ impl MultipleImportance {
 
     /// Draws from `proposals`, round after round, and weights for the target. `log_target` is -∞
     /// where that is zero.
-    pub fn run<X: Send + Sync>(
+    pub fn run<X: Clone + Send + Sync>(
         &self,
         proposals: &Proposals<'_, X>,
         log_target: impl Fn(&X) -> f64 + Sync,
@@ -70,7 +70,7 @@ impl MultipleImportance {
         check_count("the number of proposals", list.len())?;
         check_count("rounds", self.rounds)?;
         let count = self.rounds.saturating_mul(list.len());
-        check_samples::<X>("rounds × proposals", count, 0)?;
+        check_samples::<X>("rounds × proposals", count)?;
         for (index, proposal) in list.iter().enumerate() {
             proposal.validate().map_err(|mut error| {
                 if let Error::InvalidParameter { name, .. } | Error::Numerical(name) = &mut error {

@@ -148,8 +148,7 @@ impl DeltaEx {
         &self,
         mixture: &SignedMixture<P>,
     ) -> Result<Draws<P>> {
-        let heap_bytes = if std::mem::needs_drop::<P>() { 8 * mixture.dimension() + 16 } else { 0 };
-        check_samples::<P>("samples", self.samples, heap_bytes)?;
+        check_samples::<P>("samples", self.samples)?;
         mixture.check_density()?;
         let threads = Threads::new(self.threads)?;
 

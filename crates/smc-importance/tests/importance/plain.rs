@@ -1,7 +1,7 @@
 use crate::{assert_estimates, assert_moments, assert_refused};
 use smc_core::distributions::{Distribution, Normal};
 use smc_core::math::SignedLog;
-use smc_importance::{ImportanceSampling, Warning};
+use smc_importance::{Component, ImportanceSampling, SignedMixture, Warning};
 use smc_testing::assert_mean;
 
 fn standard(x: &f64) -> f64 {
@@ -85,4 +85,10 @@ fn bad_input_is_named() {
     assert_refused(nothing.mean(|x| *x), "zero at every draw");
     let single = ImportanceSampling::new(1).draw(&normal).unwrap();
     assert_eq!(single.mean(|x| *x).unwrap().standard_error.to_f64(), f64::INFINITY);
+}
+
+#[test]
+fn draws_that_own_more_memory_than_there_is_are_refused() {
+    let wide = SignedMixture::new([Component::isotropic(1.0, vec![0.0; 100_000], 1.0)]).unwrap();
+    assert_refused(ImportanceSampling::new(20_000_000).draw(&wide), "samples is too large");
 }
