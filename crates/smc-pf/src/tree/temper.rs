@@ -52,7 +52,7 @@ pub struct Direct;
 #[non_exhaustive]
 pub struct Tempered;
 
-/// A way from the children's targets to their parent's. Not exported: the list is closed.
+/// A way from the children's targets to their parent's. The list is closed.
 pub trait Bridge<T: Tree> {
     /// The node's particles, and the factor that it adds to the evidence.
     fn merge(job: &Job<'_, T>, children: Vec<Vec<T::Particle>>) -> Result<Population<T::Particle>>;

@@ -1,0 +1,99 @@
+//! Mixtures of product distributions, by strata.
+
+use super::Estimate;
+use super::estimate::apportion;
+use crate::work;
+use serde::{Deserialize, Serialize};
+use smc_core::math::SignedLog;
+use smc_core::parallel::Threads;
+use smc_core::{Error, Result, Weights, counter};
+
+/// The result of a [`StratifiedMixture`].
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MixtureEstimate {
+    /// The estimate. Its `deviations` are the strata's `θᵢ σᵢ`.
+    pub estimate: Estimate,
+    /// The samples that each stratum was given.
+    pub sizes: Vec<usize>,
+}
+
+/// Estimates an average under the mixture `Σ θᵢ μᵢ` as `Σ θᵢ` times an estimate under each `μᵢ`.
+///
+/// Each stratum may factorise in its own way, or not at all. By default the samples are allocated
+/// in proportion to the `θᵢ`, with at least 2 each, and the seed is 0.
+///
+/// ```
+/// use smc_core::Noise;
+/// use smc_pf::{Samples, StratifiedMixture, SumOfProducts};
+///
+/// // E x₁x₂x₃ under 0.75 N(1, I) + 0.25 N(-2, I).
+/// let mixture = StratifiedMixture::new(&[0.75, 0.25], 100_000).optimal(100);
+/// let result = mixture.run(|stratum, size, seed| {
+///     let samples = Samples::draw(&[size; 3], seed, |_, noise| [1.0, -2.0][stratum] + noise.normal())?;
+///     samples.average(&SumOfProducts::product(|_, x: &f64| *x))
+/// })?;
+/// assert!((result.estimate.value.to_f64() + 1.25).abs() < 0.05);
+/// assert!(result.sizes[1] > 40_000);
+/// # Ok::<(), smc_core::Error>(())
+/// ```
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[must_use]
+pub struct StratifiedMixture {
+    weights: Vec<f64>,
+    samples: usize,
+    pilot: Option<usize>,
+    seed: u64,
+    threads: Option<usize>,
+}
+
+impl StratifiedMixture {
+    /// Takes the positive `θᵢ`, on any scale, and the number of samples to share among the strata.
+    pub fn new(weights: &[f64], samples: usize) -> Self {
+        Self { weights: weights.to_vec(), samples, pilot: None, seed: 0, threads: None }
+    }
+
+    /// Allocates in proportion to `θᵢ σᵢ`, which gives the least variance. Each `σᵢ` comes from a
+    /// pilot run of this many further samples, which the estimate leaves out so as to stay unbiased.
+    pub fn optimal(mut self, pilot: usize) -> Self {
+        self.pilot = Some(pilot);
+        self
+    }
+
+    seed_and_threads!();
+
+    /// Combines `estimate(stratum, size, seed)`, which draws `size` samples of each of the stratum's
+    /// components from `seed` and averages over them.
+    pub fn run(
+        &self,
+        estimate: impl Fn(usize, usize, u64) -> Result<Estimate> + Sync,
+    ) -> Result<MixtureEstimate> {
+        for (i, weight) in self.weights.iter().enumerate() {
+            Error::require_positive(format_args!("the weight of stratum {i}"), *weight)?;
+        }
+        let total = SignedLog::from_log(Weights::new(&self.weights)?.log_sum());
+        let weights: Vec<_> =
+            self.weights.iter().map(|weight| SignedLog::from(*weight) / total).collect();
+        let threads = Threads::new(self.threads)?;
+        let round = |round: u64, sizes: &[usize]| -> Result<Estimate> {
+            let seed = |i: usize| counter::key(self.seed, &[round, i as u64]);
+            let stratum = |i| estimate(i, sizes[i], seed(i));
+            let strata = threads.run(|workers| work::each(workers, sizes.len(), stratum))?;
+            let weighted = || strata.iter().zip(&weights);
+            let errors = || weighted().map(|(stratum, weight)| stratum.standard_error * *weight);
+            let deviation =
+                |(error, size): (_, &usize)| error * SignedLog::from(*size as f64).sqrt();
+            Ok(Estimate {
+                value: weighted().map(|(stratum, weight)| stratum.value * *weight).sum(),
+                standard_error: errors().map(|error| error * error).sum::<SignedLog>().sqrt(),
+                deviations: errors().zip(sizes).map(deviation).collect(),
+            })
+        };
+        let mut sizes = apportion(&weights, self.samples)?;
+        if let Some(pilot) = self.pilot {
+            Error::require(pilot >= 2, "the pilot's number of samples", pilot, "at least 2")?;
+            sizes = round(1, &vec![pilot; weights.len()])?.allocate(self.samples)?;
+        }
+        Ok(MixtureEstimate { estimate: round(0, &sizes)?, sizes })
+    }
+}

@@ -1,0 +1,111 @@
+//! The smoother over time against exact smoothers.
+
+use crate::assert_refused;
+use smc_core::distributions::Normal;
+use smc_core::simd::at_each_level;
+use smc_models::{HiddenMarkov, LocalLevel, NILE};
+use smc_pf::{Merge, SmoothedPaths, TreeSmoother};
+use smc_testing::{assert_agrees, assert_mean, assert_unbiased, mean_and_error};
+
+fn random_walk() -> LocalLevel {
+    let mut model = LocalLevel::default();
+    (model.init_mean, model.init_var, model.state_var, model.obs_var) = (0.0, 1.0, 1.0, 1.0);
+    model
+}
+
+#[test]
+fn it_matches_the_kalman_smoother_on_the_nile() {
+    let model = LocalLevel::default();
+    let exact = model.kalman_smoother(&NILE).unwrap();
+    let smoother = TreeSmoother::new(2000).merge(Merge::Permutations(16)).pilot(128);
+    let runs: Vec<_> =
+        (0..12).map(|seed| smoother.clone().seed(seed).run(model, &NILE).unwrap()).collect();
+    assert_mean("likelihood", runs.iter().map(|run| (run.log_likelihood + 639.711_715).exp()), 1.0);
+    let moments: Vec<_> = runs.iter().map(|run| run.means_and_variances(|x| *x)).collect();
+    // Around the drop at step 28 the errors are too skewed for a few runs to give one step's standard
+    // error, so both it and the error are taken in root mean square over the steps.
+    for (k, what) in ["means", "variances"].into_iter().enumerate() {
+        let (mut squared_error, mut squared_standard_error) = (0.0, 0.0);
+        for t in 0..100 {
+            let (mean, variance) = (exact.means[t][0], exact.covariances[t][(0, 0)]);
+            let scaled = |(m, v): (f64, f64)| [(m - mean) / variance.sqrt(), v / variance - 1.0][k];
+            let (error, standard_error) = mean_and_error(moments.iter().map(|run| scaled(run[t])));
+            squared_error += error * error / 100.0;
+            squared_standard_error += standard_error * standard_error / 100.0;
+        }
+        assert_agrees(what, squared_error.sqrt(), squared_standard_error.sqrt(), 0.0);
+        assert!(squared_error.sqrt() < 0.1, "the {what} err by {}", squared_error.sqrt());
+    }
+}
+
+#[test]
+fn likelihood_and_paths_are_unbiased_with_four_particles_and_a_gap() {
+    let (model, data) = (random_walk(), [Some(1.0), None, Some(2.0)]);
+    let exact = model.kalman_smoother(&data).unwrap();
+    for merge in [Merge::IndexByIndex, Merge::Permutations(2), Merge::AllPairs] {
+        let smoother = |seed| TreeSmoother::new(4).merge(merge).pilot(8).seed(seed).threads(1);
+        let fitted = |seed| smoother(seed).run(model, &data);
+        let given =
+            |seed| smoother(seed).run_from(model, &data, |t| Normal::new(0.5 * t as f64, 1.5));
+        for runs in [Vec::from_iter((0..5000).map(fitted)), Vec::from_iter((0..8000).map(given))] {
+            let runs: Vec<_> = runs.into_iter().map(Result::unwrap).collect();
+            assert_unbiased("likelihood", runs.iter().map(|run| run.log_likelihood), -3.382_261);
+            for t in 0..3 {
+                let weighted = |run: &SmoothedPaths<f64>| {
+                    (run.log_likelihood + 3.382_261).exp() * run.means_and_variances(|x| *x)[t].0
+                };
+                assert_mean("mean", runs.iter().map(weighted), exact.means[t][0]);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_pilot_suits_discrete_states() {
+    let emissions = vec![Normal::new(0.0, 1.0), Normal::new(1.0, 1.0), Normal::new(2.0, 1.0)];
+    let rows = [[0.7, 0.3, 0.0], [0.0, 0.6, 0.4], [0.5, 0.0, 0.5]];
+    let model = HiddenMarkov::new(&[0.5, 0.3, 0.2], &rows, emissions).unwrap();
+    let data = [0.1, 2.2, 1.4, -0.3, 0.9, 1.0, 2.5];
+    let exact = model.forward_backward(&data).unwrap();
+    let run =
+        |seed| TreeSmoother::new(64).pilot(64).seed(seed).threads(1).run(&model, &data).unwrap();
+    let runs: Vec<_> = (0..200).map(run).collect();
+    assert_unbiased("likelihood", runs.iter().map(|run| run.log_likelihood), exact.log_likelihood);
+    for t in 0..data.len() {
+        let weighted = |run: &SmoothedPaths<usize>| {
+            (run.log_likelihood - exact.log_likelihood).exp()
+                * run.means_and_variances(|x| f64::from(*x == 1))[t].0
+        };
+        assert_mean("probability", runs.iter().map(weighted), exact.probabilities[t][1]);
+    }
+    let mut moves = runs.iter().flat_map(|run| &run.paths).flat_map(|path| path.windows(2));
+    assert!(moves.all(|pair| rows[pair[0]][pair[1]] > 0.0));
+}
+
+#[test]
+fn threads_and_instruction_sets_change_no_bit() {
+    let run = |threads| {
+        TreeSmoother::new(150).threads(threads).run(LocalLevel::default(), &NILE[..11]).unwrap()
+    };
+    assert!(at_each_level(|| run(1)).iter().all(|each| *each == run(3)));
+}
+
+#[test]
+fn one_step_works_and_bad_input_is_named() {
+    let (model, smoother) = (random_walk(), TreeSmoother::new(16).pilot(16).threads(1));
+    let once = |seed| smoother.clone().seed(seed).run(model, &[1.0]).unwrap().log_likelihood;
+    assert_unbiased("one step", (0..500).map(once), -1.515_512);
+    assert_refused(smoother.run(model, &[0.0; 0]), "observations");
+    assert_refused(smoother.run(model, &[0.0, f64::NAN, 0.0]), "at step 1");
+    assert_refused(smoother.run(model, &[0.0, 0.0, f64::NAN]), "at step 2");
+    assert_refused(
+        smoother.run_from(model, &[0.0, f64::NAN, 0.0], |_| Normal::new(0.0, 1.0)),
+        "at step 1",
+    );
+    assert_refused(
+        smoother.run_from(model, &[0.0; 3], |t| Normal::new(0.0, 2.0 - t as f64)),
+        "at step 2",
+    );
+    assert_refused(smoother.pilot(0).run(model, &[0.0]), "pilot");
+    assert_refused(TreeSmoother::new(4_000_000_000).run(model, &NILE), "memory");
+}
