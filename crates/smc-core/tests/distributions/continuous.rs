@@ -1,6 +1,8 @@
 use crate::{Fixed, assert_close, assert_names, draws};
 use smc_core::Stream;
-use smc_core::distributions::{Distribution, Gamma, LogNormal, Normal, StudentT, Uniform};
+use smc_core::distributions::{
+    Distribution, Gamma, InverseGamma, LogNormal, Normal, StudentT, Uniform,
+};
 use smc_testing::assert_distributed;
 use statrs::distribution::{self as oracle, Continuous, ContinuousCDF};
 use std::fmt::Debug;
@@ -49,6 +51,9 @@ fn densities_and_draws_match_statrs() {
         check(Gamma::from_rate(shape, 3.0), oracle::Gamma::new(shape, 3.0).unwrap());
         check(Gamma::from_scale(shape, 4.0), oracle::Gamma::new(shape, 0.25).unwrap());
     }
+    for shape in [0.5, 3.0] {
+        check(InverseGamma::new(shape, 1e-7), oracle::InverseGamma::new(shape, 1e-7).unwrap());
+    }
     check(Uniform::new(-1.0, 2.5), oracle::Uniform::new(-1.0, 2.5).unwrap());
 }
 
@@ -91,6 +96,8 @@ fn an_invalid_parameter_is_named_and_gives_nan() {
         refused(Gamma::from_rate(bad, 1.0), "shape");
         refused(Gamma::from_rate(1.0, bad), "rate");
         refused(Gamma::from_scale(0.5, bad), "scale");
+        refused(InverseGamma::new(bad, 1.0), "shape");
+        refused(InverseGamma::new(1.0, bad), "scale");
         refused(Uniform::new(0.0, bad), "uniform");
     }
     refused(Normal::new(f64::NAN, 1.0), "mean");

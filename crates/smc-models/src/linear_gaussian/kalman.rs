@@ -1,6 +1,6 @@
 //! The Kalman filter and smoother.
 
-use super::system::{System, symmetric};
+use super::system::{Correction, System, symmetric};
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 use smc_core::distributions::{Distribution, MultivariateNormal};
@@ -89,13 +89,31 @@ impl System {
         let (mut score, mut information) = (DVector::zeros(states), DMatrix::zeros(states, states));
         for (t, innovation) in innovations.iter().enumerate().rev() {
             let filtered = &answer.covariances[t];
-            answer.means[t] += filtered * &score;
-            answer.covariances[t] = symmetric(filtered - filtered * &information * filtered);
+            (answer.means[t], answer.covariances[t]) =
+                self.smooth_vague(answer, t).unwrap_or_else(|| {
+                    (
+                        &answer.means[t] + filtered * &score,
+                        symmetric(filtered - filtered * &information * filtered),
+                    )
+                });
             let kept = &innovation.kept;
             score = transition.tr_mul(&(&innovation.score + kept.tr_mul(&score)));
             information = transition
                 .tr_mul(&(&innovation.information + kept.tr_mul(&information) * kept))
                 * transition;
         }
+    }
+
+    /// Smooths step `t` from the next one, if that shrinks a variance a thousandfold, as it does
+    /// after a vague prior. The recursion above would lose digits there by subtracting, and this
+    /// form of the Rauch-Tung-Striebel step only adds.
+    fn smooth_vague(&self, answer: &Kalman, t: usize) -> Option<(DVector<f64>, DMatrix<f64>)> {
+        let (mean, filtered) = (&answer.means[t], &answer.covariances[t]);
+        let (next_mean, next_covariance) = (answer.means.get(t + 1)?, &answer.covariances[t + 1]);
+        let Correction { gain, covariance, .. } = self.transition.correct(filtered);
+        let smoothed = symmetric(covariance + &gain * next_covariance * gain.transpose());
+        let shrinks = (0..mean.len()).any(|k| smoothed[(k, k)] < 1e-3 * filtered[(k, k)]);
+        shrinks
+            .then(|| (mean + gain * (next_mean - self.transition.push(mean, filtered).0), smoothed))
     }
 }
