@@ -14,7 +14,7 @@ use smc_kit::prelude::*;
 use smc_kit::rand::RngExt;
 use smc_kit::rand_distr::StandardNormal;
 use smc_kit::resample::hilbert::HilbertOrder;
-use smc_kit::resample::resample;
+use smc_kit::resample::{Transport, resample};
 use std::hint::black_box;
 use std::path::PathBuf;
 use std::time::Instant;
@@ -217,6 +217,12 @@ fn run(flags: &Flags) -> Outcome {
     flags.per_particle("hilbert-sort-4", 1 << 16, normals::<4>, |points| {
         Ok(HilbertOrder::new().sort(points)?[0])
     })?;
+    for n in [1 << 10, 1 << 12].into_iter().filter(|n| flags.wants("transport-2", *n)) {
+        let (points, weights, equal) = (normals::<2>(n), log_normal_weights(n), vec![1.0; n]);
+        let seconds =
+            flags.seconds(|| Transport::new().plan(&points, &weights, &points, &equal))?;
+        println!("transport-2,smc-kit on 1,{n},{:.2},ms", 1e3 * seconds);
+    }
     Ok(())
 }
 

@@ -21,6 +21,11 @@ pub trait FeynmanKac<M>: Sync {
     /// Whether [`log_look_ahead`](Self::log_look_ahead) is to steer resampling.
     const LOOKS_AHEAD: bool = false;
 
+    /// Whether potentials depend on the whole previous cloud, which [`prepare`](Self::prepare) then
+    /// sees. A particle's ancestors are then no sample of paths, so methods that follow ancestry
+    /// refuse such a filter, and it cannot be split over machines.
+    const USES_CLOUD: bool = false;
+
     /// Draws state `t`. `previous` is `None` at step 0, and `observation` where it is missing.
     fn draw(
         &self,
@@ -55,8 +60,8 @@ pub trait FeynmanKac<M>: Sync {
         0.0
     }
 
-    /// Sees all the particles of step `t - 1` before step `t` begins, for potentials that depend
-    /// on the whole cloud.
+    /// Sees all the particles of step `t - 1` before step `t` begins, if
+    /// [`USES_CLOUD`](Self::USES_CLOUD) is set.
     fn prepare(
         &mut self,
         _model: &M,
@@ -187,6 +192,7 @@ where
     type Observation = M::Observation;
 
     const LOOKS_AHEAD: bool = true;
+    const USES_CLOUD: bool = F::USES_CLOUD;
 
     #[inline(always)]
     fn draw(

@@ -3,7 +3,9 @@
 //! A failed allocation aborts, and on Linux an allocation can succeed and the process be killed
 //! when it touches the pages. So sizes that come from users are checked first.
 
+use crate::parallel::Workers;
 use crate::{Error, Result};
+use rayon::iter::ParallelExtend;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
@@ -40,13 +42,36 @@ pub fn check(name: &str, count: usize, bytes_each: usize) -> Result<()> {
 /// Resizes `buffer` to `count`, or says that it cannot fit. `name` is the option to blame.
 #[inline]
 pub fn resize<T: Clone>(name: &str, buffer: &mut Vec<T>, count: usize, value: T) -> Result<()> {
+    reserve(name, buffer, count)?;
+    buffer.resize(count, value);
+    Ok(())
+}
+
+/// [`resize`], with the writing shared among `workers`. Fresh pages are slow to touch.
+#[inline]
+pub fn resize_on<T: Clone + Send>(
+    workers: Workers,
+    name: &str,
+    buffer: &mut Vec<T>,
+    count: usize,
+    value: T,
+) -> Result<()> {
+    if workers == Workers::One || count <= buffer.capacity() {
+        return resize(name, buffer, count, value);
+    }
+    reserve(name, buffer, count)?;
+    buffer.par_extend(rayon::iter::repeat_n(value, count - buffer.len()));
+    Ok(())
+}
+
+#[inline]
+fn reserve<T>(name: &str, buffer: &mut Vec<T>, count: usize) -> Result<()> {
     if count > buffer.capacity() {
         check(name, count, size_of::<T>())?;
         let refused = |_| Error::too_large(name, format!("there is no memory for {count}"));
         buffer.try_reserve_exact(count - buffer.len()).map_err(refused)?;
         crate::simd::prefer_huge_pages(buffer.spare_capacity_mut());
     }
-    buffer.resize(count, value);
     Ok(())
 }
 
@@ -64,7 +89,14 @@ fn resident() -> u64 {
 ///
 /// Such a buffer is doubled until it is full. Once that is slow, the growth of the process shows the
 /// true size of a state.
-pub fn resize_states<T: Clone>(name: &str, buffer: &mut Vec<T>, count: usize, value: T, buffers: usize) -> Result<()> {
+pub fn resize_states<T: Clone + Send>(
+    workers: Workers,
+    name: &str,
+    buffer: &mut Vec<T>,
+    count: usize,
+    value: T,
+    buffers: usize,
+) -> Result<()> {
     let (mut slow, mut suspect) = (false, false);
     while std::mem::needs_drop::<T>() && 2 * buffer.len() + 64 < count {
         let (added, before, started) = (buffer.len() + 64, slow.then(resident), Instant::now());
@@ -79,5 +111,5 @@ pub fn resize_states<T: Clone>(name: &str, buffer: &mut Vec<T>, count: usize, va
         }
         suspect = verdict.is_err();
     }
-    resize(name, buffer, count, value)
+    resize_on(workers, name, buffer, count, value)
 }

@@ -6,6 +6,10 @@ use smc_core::math::ln;
 use smc_core::simd::{dispatch, dispatch_with};
 use smc_core::{FeynmanKac, Result, Stream, counter};
 use smc_resample::{Growth, Offspring};
+use std::borrow::Borrow;
+
+/// The most bytes in a state that is worth copying so that its moves vectorise.
+const SMALL_STATE: usize = 64;
 
 /// Where a step's particles come from, and the weight that they carry into it.
 pub(crate) enum Parents<'a, S> {
@@ -36,7 +40,7 @@ pub(crate) struct Advance<'a, M, F: FeynmanKac<M>> {
     pub growth: Option<(&'a dyn Growth, Draws)>,
 }
 
-impl<M, F: FeynmanKac<M>> Advance<'_, M, F> {
+impl<'a, M, F: FeynmanKac<M>> Advance<'a, M, F> {
     /// Writes the new `states` and `log_weights` of `block`.
     pub fn block(
         &self,
@@ -52,18 +56,54 @@ impl<M, F: FeynmanKac<M>> Advance<'_, M, F> {
         };
         let given = self.growth.map_or_else(Draws::default, |(_, draws)| draws);
         let key = counter::key(self.key, &[(self.first_block + block) as u64]);
-        let mut gathered = Ok(());
-        Columns::run(key, len, self.hint, given, &supply, &mut |columns, stream| {
-            gathered = self.gather(first, states, log_weights);
-            match (&self.parents, self.observation) {
-                _ if gathered.is_err() => Draws::default(),
-                (Parents::None { .. }, y) => {
-                    self.propagate::<true>(y, columns, stream, states, log_weights)
-                }
-                (_, y) => self.propagate::<false>(y, columns, stream, states, log_weights),
+        let run = |pass: &mut dyn FnMut(&Columns, &mut Stream) -> Draws| {
+            Columns::run(key, len, self.hint, given, &supply, pass)
+        };
+        let mut carried = [0.0; BLOCK];
+        match self.parents {
+            Parents::None { log_weight } => {
+                carried.fill(log_weight);
+                run(&mut |columns, stream| {
+                    self.propagate(|_| None, &carried, columns, stream, states, log_weights)
+                })
             }
-        })?;
-        gathered
+            // Small states are gathered side by side, where vectors can load them. Others stay put.
+            _ if const {
+                size_of::<F::State>() <= SMALL_STATE && !std::mem::needs_drop::<F::State>()
+            } =>
+            {
+                self.with_parents(first, len, &mut carried, Clone::clone, |parents, carried| {
+                    run(&mut |columns, stream| {
+                        self.propagate(
+                            |i| Some(&parents[i]),
+                            carried,
+                            columns,
+                            stream,
+                            states,
+                            log_weights,
+                        )
+                    })
+                })
+            }
+            _ => self.with_parents(
+                first,
+                len,
+                &mut carried,
+                |parent| parent,
+                |parents, carried| {
+                    run(&mut |columns, stream| {
+                        self.propagate(
+                            |i| Some(parents[i]),
+                            carried,
+                            columns,
+                            stream,
+                            states,
+                            log_weights,
+                        )
+                    })
+                },
+            ),
+        }
     }
 
     /// Puts `state` in place of particle `index`, with the weight that it would have had if drawn.
@@ -74,59 +114,92 @@ impl<M, F: FeynmanKac<M>> Advance<'_, M, F> {
         slot: &mut F::State,
         log_weight: &mut f64,
     ) -> Result<()> {
-        self.gather(index, std::slice::from_mut(slot), std::slice::from_mut(log_weight))?;
-        if let Some(observation) = self.observation {
-            let previous = (self.t > 0).then_some(&*slot);
-            *log_weight +=
-                self.proposal.log_potential(self.model, self.t, previous, state, observation);
-        }
         slot.clone_from(state);
-        Ok(())
+        let mut weigh = |previous, carried| {
+            let potential = |y| self.proposal.log_potential(self.model, self.t, previous, state, y);
+            *log_weight = times(carried, self.observation.map_or(0.0, potential));
+            Ok(())
+        };
+        match self.parents {
+            Parents::None { log_weight } => weigh(None, log_weight),
+            _ => self.with_parents(
+                index,
+                1,
+                &mut [0.0; BLOCK],
+                |parent| parent,
+                |parents, carried| weigh(Some(parents[0]), carried[0]),
+            ),
+        }
     }
 
-    /// Writes the parents of the particles from `first` on, and the weights that they carry.
-    fn gather(&self, first: usize, states: &mut [F::State], log_weights: &mut [f64]) -> Result<()> {
-        let range = first..first + states.len();
+    /// Gives `job` the parents of the `len` particles from `first` on, as `hold` holds them, and the
+    /// log-weights that they carry. Both are on the stack, so a block writes to main memory only in
+    /// the loop that has arithmetic to hide the wait behind.
+    fn with_parents<P: Borrow<F::State> + Clone>(
+        &self,
+        first: usize,
+        len: usize,
+        carried: &mut [f64; BLOCK],
+        hold: impl Fn(&'a F::State) -> P,
+        job: impl FnOnce(&[P; BLOCK], &[f64; BLOCK]) -> Result<()>,
+    ) -> Result<()> {
+        let range = first..first + len;
+        let mut parents: [P; BLOCK];
         match self.parents {
-            Parents::None { log_weight } => log_weights.fill(log_weight),
-            Parents::Same { particles, log_weights: carried, log_sum } => {
-                states.clone_from_slice(&particles[range.clone()]);
+            Parents::None { .. } => return Ok(()),
+            Parents::Same { particles, log_weights, log_sum } => {
+                let particles = &particles[range.clone()];
+                parents = dispatch(
+                    #[inline(always)]
+                    || std::array::from_fn(|_| hold(&particles[0])),
+                );
                 dispatch(
                     #[inline(always)]
                     || {
-                        log_weights
+                        parents
                             .iter_mut()
-                            .zip(&carried[range])
+                            .zip(particles)
+                            .for_each(|(parent, particle)| *parent = hold(particle));
+                        carried
+                            .iter_mut()
+                            .zip(&log_weights[range])
                             .for_each(|(new, old)| *new = old - log_sum);
                     },
                 );
             }
             Parents::Resampled { particles, offspring, log_weight, log_look_ahead } => {
-                offspring.copy_parents(particles, first, states)?;
+                parents = dispatch(
+                    #[inline(always)]
+                    || std::array::from_fn(|_| hold(&particles[0])),
+                );
+                offspring.for_parents(particles, first, &mut parents[..len], |slot, parent| {
+                    *slot = hold(parent)
+                })?;
                 dispatch(
                     #[inline(always)]
                     || match offspring.weights() {
-                        Some(weights) => log_weights
+                        Some(weights) => carried
                             .iter_mut()
                             .zip(&weights[range])
                             .for_each(|(log, weight)| *log = ln(*weight)),
-                        None => log_weights.fill(log_weight),
+                        None => carried.fill(log_weight),
                     },
                 );
                 if let (true, Some(log_mean), Some(y)) =
                     (F::LOOKS_AHEAD, log_look_ahead, self.observation)
                 {
-                    let (proposal, t, parents) = (self.proposal, self.t, &*states);
+                    let (proposal, t, parents) = (self.proposal, self.t, &parents[..len]);
                     dispatch_with(
                         self.model,
-                        log_weights,
+                        carried,
                         &mut (),
                         #[inline(always)]
-                        |model, log_weights, ()| {
-                            for (log_weight, parent) in log_weights.iter_mut().zip(parents) {
+                        |model, carried, ()| {
+                            for (log_weight, parent) in carried.iter_mut().zip(parents) {
                                 *log_weight = times(
                                     *log_weight,
-                                    log_mean - proposal.log_look_ahead(model, t, parent, y),
+                                    log_mean
+                                        - proposal.log_look_ahead(model, t, parent.borrow(), y),
                                 );
                             }
                         },
@@ -134,20 +207,24 @@ impl<M, F: FeynmanKac<M>> Advance<'_, M, F> {
                 }
             }
         }
-        Ok(())
+        job(&parents, carried)
     }
 
-    /// Moves `states` in place and adds their potentials. The model inlines into these two loops,
-    /// which the compiler then vectorises across particles.
-    fn propagate<const INITIAL: bool>(
+    /// Moves and weights. The model inlines into these two loops, which the compiler then vectorises
+    /// across particles.
+    fn propagate<'p>(
         &self,
-        observation: Option<&F::Observation>,
+        parent: impl Fn(usize) -> Option<&'p F::State>,
+        carried: &[f64; BLOCK],
         columns: &Columns,
         stream: &mut Stream,
         states: &mut [F::State],
         log_weights: &mut [f64],
-    ) -> Draws {
-        let (proposal, t) = (self.proposal, self.t);
+    ) -> Draws
+    where
+        F::State: 'p,
+    {
+        let (proposal, t, observation) = (self.proposal, self.t, self.observation);
         dispatch_with(
             self.model,
             states,
@@ -159,11 +236,10 @@ impl<M, F: FeynmanKac<M>> Advance<'_, M, F> {
                 if let Some(y) = observation {
                     for i in 0..len {
                         let mut noise = columns.noise(i, stream);
-                        let previous = (!INITIAL).then_some(&states[i]);
-                        let state = proposal.draw(model, t, previous, Some(y), &mut noise);
+                        let state = proposal.draw(model, t, parent(i), Some(y), &mut noise);
                         log_weights[i] = times(
-                            log_weights[i],
-                            proposal.log_potential(model, t, previous, &state, y),
+                            carried[i],
+                            proposal.log_potential(model, t, parent(i), &state, y),
                         );
                         states[i] = state;
                         most = most.max(noise.draws());
@@ -171,15 +247,10 @@ impl<M, F: FeynmanKac<M>> Advance<'_, M, F> {
                 } else {
                     for (i, state) in states[..len].iter_mut().enumerate() {
                         let mut noise = columns.noise(i, stream);
-                        *state = proposal.draw(
-                            model,
-                            t,
-                            (!INITIAL).then_some(&*state),
-                            None,
-                            &mut noise,
-                        );
+                        *state = proposal.draw(model, t, parent(i), None, &mut noise);
                         most = most.max(noise.draws());
                     }
+                    log_weights[..len].copy_from_slice(&carried[..len]);
                 }
                 most
             },

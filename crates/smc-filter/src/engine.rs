@@ -82,7 +82,7 @@ impl<S: Clone + Send + Sync> Engine<S> {
         let ParticleFilter { options, proposal, resampler } = settings;
         let (t, held) = (self.t, self.weights.extent.len());
         let stream = |source: Source| Stream::new(source.key(options.seed, t));
-        if t > 0 {
+        if F::USES_CLOUD && t > 0 {
             proposal.prepare(model, t, &self.particles, &self.weights.view())?;
         }
         let proposal = &*proposal;
@@ -95,7 +95,14 @@ impl<S: Clone + Send + Sync> Engine<S> {
         };
         if self.next_particles.len() < held {
             // States have no default, so a new buffer is filled with a draw.
-            memory::resize_states("particles", &mut self.next_particles, held, probe(0).0, 2)?;
+            memory::resize_states(
+                workers,
+                "particles",
+                &mut self.next_particles,
+                held,
+                probe(0).0,
+                2,
+            )?;
         }
         let mut given = Draws::default();
         if let Some(growth) = resampler.growth() {

@@ -60,6 +60,12 @@ where
                 format_args!("1 under {scheme}, which resamples at every step"),
             ));
         }
+        if F::USES_CLOUD && cluster.is_some() {
+            let proposal = settings.proposal.name();
+            return Err(Error::Incompatible(format!(
+                "the {proposal} proposal needs all the particles on one machine"
+            )));
+        }
         let extent = Extent::new(options.particles, cluster.as_deref());
         // Two states, two log-weights, a weight and an ancestor.
         let bytes = 2 * size_of::<F::State>() + 28 + if F::LOOKS_AHEAD { 16 } else { 0 };
@@ -94,12 +100,12 @@ where
         pinned: Pinned<'_, F::State>,
     ) -> Result<Step<'_, F::State>> {
         let t = self.engine.t;
-        if pinned.is_some()
-            && !(self.settings.resampler.is_multinomial() && self.engine.ess_threshold == 1.0)
-        {
-            return Err(Error::Incompatible(
-                "conditional SMC needs multinomial resampling at every step".into(),
-            ));
+        let conditional = self.settings.resampler.is_multinomial()
+            && self.engine.ess_threshold == 1.0
+            && !F::USES_CLOUD;
+        if pinned.is_some() && !conditional {
+            let needs = "multinomial resampling at every step, and a proposal that is not marginal";
+            return Err(Error::Incompatible(format!("conditional SMC needs {needs}")));
         }
         if !self.validated {
             self.settings.proposal.validate(&self.model)?;
@@ -117,7 +123,14 @@ where
 
         let (increment, resampled) = outcome.map_err(|error| error.at_step(t))?;
         let offspring = resampled.then_some(&self.engine.offspring);
-        Ok(Step::new(self.view(), offspring, self.engine.log_likelihood, increment))
+        let log_likelihood = self.engine.log_likelihood;
+        Ok(Step {
+            cloud: self.view(),
+            offspring,
+            log_likelihood,
+            increment,
+            marginal: F::USES_CLOUD,
+        })
     }
 }
 

@@ -58,8 +58,8 @@ impl LogWeights {
         items: impl IndexedParallelIterator<Item = T>,
         write: impl Fn(usize, T, &mut [f64]) -> Result<()> + Sync,
     ) -> Result<()> {
-        memory::resize("particles", &mut self.logs, self.extent.len(), 0.0)?;
-        memory::resize("particles", &mut self.values, self.extent.len(), 0.0)?;
+        memory::resize_on(workers, "particles", &mut self.logs, self.extent.len(), 0.0)?;
+        memory::resize_on(workers, "particles", &mut self.values, self.extent.len(), 0.0)?;
         self.sums.resize(self.extent.total.div_ceil(BLOCK), BlockSum::default());
         let first_error: Mutex<Option<(usize, Error)>> = Mutex::new(None);
         let sums = &mut self.sums[self.extent.blocks.clone()];

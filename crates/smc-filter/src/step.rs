@@ -8,22 +8,15 @@ use std::ops::Deref;
 /// What one step of a filter produced. It dereferences to the step's [`Cloud`], which has the
 /// particles, the weights and their summaries.
 pub struct Step<'a, S> {
-    cloud: Cloud<'a, S>,
-    offspring: Option<&'a Offspring<S>>,
-    log_likelihood: f64,
-    increment: f64,
+    pub(crate) cloud: Cloud<'a, S>,
+    pub(crate) offspring: Option<&'a Offspring<S>>,
+    pub(crate) log_likelihood: f64,
+    pub(crate) increment: f64,
+    /// Whether particles were weighted against the whole previous cloud.
+    pub(crate) marginal: bool,
 }
 
 impl<'a, S> Step<'a, S> {
-    pub(crate) fn new(
-        cloud: Cloud<'a, S>,
-        offspring: Option<&'a Offspring<S>>,
-        log_likelihood: f64,
-        increment: f64,
-    ) -> Self {
-        Self { cloud, offspring, log_likelihood, increment }
-    }
-
     /// The log of an unbiased estimate of the likelihood of the observations up to this one.
     pub fn log_likelihood(&self) -> f64 {
         self.log_likelihood
@@ -42,14 +35,19 @@ impl<'a, S> Step<'a, S> {
     /// For each particle, the index of its parent in the step before, or `None` if the step did
     /// not resample, so that each particle kept its index.
     ///
-    /// It is an error where parents are not particles of that step: after the ensemble transform,
-    /// and in a filter that is split over machines.
+    /// It is an error where ancestors would be no sample of paths: after the ensemble transform,
+    /// under a marginal proposal, and in a filter that is split over machines.
     pub fn ancestors(&self) -> Result<Option<&'a [u32]>> {
-        if self.cloud.cluster.is_some() || self.offspring.is_some_and(Offspring::has_new_states) {
-            let reason = "has no ancestry: its resampler makes new states, or its particles are on several machines";
-            return Err(Error::Incompatible(format!("step {} {reason}", self.t())));
-        }
-        Ok(self.offspring.map(Offspring::ancestors))
+        let reason = if self.cloud.cluster.is_some() {
+            "its particles are on several machines"
+        } else if self.offspring.is_some_and(Offspring::has_new_states) {
+            "its resampler makes new states"
+        } else if self.marginal {
+            "its proposal weights each particle against the whole previous cloud"
+        } else {
+            return Ok(self.offspring.map(Offspring::ancestors));
+        };
+        Err(Error::Incompatible(format!("step {} has no ancestry: {reason}", self.t())))
     }
 }
 

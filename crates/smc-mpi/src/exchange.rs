@@ -122,7 +122,7 @@ impl<S: Serialize + DeserializeOwned, R: InStrata + Resampler<S>> Resampler<S> f
             }
             Ok(())
         });
-        self.world.first_error(encoded.and(unpacked))
+        self.world.unless_any_fails(encoded.and(unpacked))
     }
 
     fn name(&self) -> String {

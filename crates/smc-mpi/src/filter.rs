@@ -23,7 +23,7 @@ impl Cluster for Ranks {
     }
 
     fn agree(&self, outcome: Result<()>) -> Result<()> {
-        self.0.first_error(outcome)
+        self.0.unless_any_fails(outcome)
     }
 }
 
@@ -61,7 +61,6 @@ impl World {
             settings.clone().resampler(global),
             Some(Box::new(Ranks(self.clone()))),
         );
-        self.first_error(filter.as_ref().map(|_| ()).map_err(Error::clone))?;
-        filter
+        self.unless_any_fails(filter)
     }
 }

@@ -4,7 +4,10 @@ use crate::World;
 use crate::world::{Purpose, decode, encode};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use smc_core::Result;
+use smc_compare::{Comparison, Report};
+use smc_core::{Result, StateSpaceModel};
+use smc_infer::{Chains, Mcmc, Method};
+use smc_pf::{Bridge, DivideAndConquer, Population, Tree};
 
 impl World {
     /// Runs `job(index)` for each index below `count`, in turn on each rank, and gives every rank
@@ -21,13 +24,45 @@ impl World {
                 break;
             }
         }
-        let encoded = encode(&own);
-        self.first_error(encoded.as_ref().map(|_| ()).map_err(Clone::clone))?;
-        let all = self.gather(Purpose::Results, &encoded?)?;
+        let all = self.gather(Purpose::Results, &self.unless_any_fails(encode(&own))?)?;
         let mut lists = all
             .iter()
             .map(|bytes| Ok(decode::<Vec<Result<T>>>(bytes)?.into_iter()))
             .collect::<Result<Vec<_>>>()?;
         (0..count).map_while(|index| lists[index % self.ranks()].next()).collect()
+    }
+
+    /// As [`Comparison::run`], with the replicates spread over the ranks, each rank on one thread.
+    pub fn compare<M: StateSpaceModel + Clone>(
+        &self,
+        comparison: &Comparison<'_, M>,
+    ) -> Result<Report> {
+        let count = self.unless_any_fails(comparison.prepare())?;
+        comparison.assemble(self.map(count, |index| comparison.replicate(index))?)
+    }
+
+    /// As [`Mcmc::run`], with the chains spread over the ranks.
+    pub fn chains<K>(&self, mcmc: &Mcmc, method: &K) -> Result<Chains<K::Latent>>
+    where
+        K: Method<Latent: Serialize + DeserializeOwned>,
+    {
+        mcmc.assemble(self.map(mcmc.chain_count(), |index| mcmc.run_chain(method, index))?)
+    }
+
+    /// As [`DivideAndConquer::run`], with subtrees spread over the ranks. Each rank then makes the
+    /// few merges above them.
+    pub fn divide_and_conquer<T, B>(
+        &self,
+        settings: &DivideAndConquer<B>,
+        tree: &T,
+    ) -> Result<Population<T::Particle>>
+    where
+        T: Tree<Particle: Serialize + DeserializeOwned>,
+        B: Bridge<T>,
+    {
+        let subtrees = self.unless_any_fails(settings.subtrees(tree, self.ranks()))?;
+        let solved =
+            self.map(subtrees.len(), |index| settings.run_subtree(tree, subtrees[index]))?;
+        settings.finish(tree, subtrees.into_iter().zip(solved))
     }
 }

@@ -184,11 +184,11 @@ impl World {
         })
     }
 
-    /// The error of the first rank that has one.
-    pub(crate) fn first_error(&self, outcome: Result<()>) -> Result<()> {
-        let bytes = outcome.err().and_then(|error| encode(&error).ok()).unwrap_or_default();
+    /// This rank's `outcome`, or the error of the first rank that has one.
+    pub(crate) fn unless_any_fails<T>(&self, outcome: Result<T>) -> Result<T> {
+        let bytes = outcome.as_ref().err().and_then(|error| encode(error).ok()).unwrap_or_default();
         let all = self.gather(Purpose::Outcomes, &bytes)?;
-        all.iter().find(|bytes| !bytes.is_empty()).map_or(Ok(()), |bytes| Err(decode(bytes)?))
+        all.iter().find(|bytes| !bytes.is_empty()).map_or(outcome, |bytes| Err(decode(bytes)?))
     }
 
     /// Fills in the other ranks' [shares](Self::share_of) of `records`.

@@ -1,1 +1,264 @@
-//! x
+//! Each test starts itself again under `mpiexec`, with 1, 2 and 3 ranks on this machine.
+
+use smc_compare::Comparison;
+use smc_core::distributions::Normal;
+use smc_core::{Auxiliary, Error, FeynmanKac, Guided, Noise, StateSpaceModel};
+use smc_filter::{Filter, ParticleFilter};
+use smc_infer::{Mcmc, Pmmh, Prior};
+use smc_models::{LocalLevel, NILE};
+use smc_mpi::World;
+use smc_pf::{DivideAndConquer, Tree};
+use smc_resample::{Resampler, Stratified};
+use std::ops::Range;
+use std::process::{Command, Output};
+
+const INSIDE: &str = "SMC_TEST_UNDER_MPIEXEC";
+
+/// Outside `mpiexec`, the output of the calling test on each number of `ranks`. Inside, runs `job`.
+fn launch(ranks: &[usize], job: impl Fn(&World)) -> Vec<Output> {
+    if std::env::var_os(INSIDE).is_some() {
+        job(&World::join().unwrap());
+        return Vec::new();
+    }
+    let test = std::thread::current().name().unwrap().to_string();
+    let run = |ranks: &usize| {
+        let mut command = Command::new("mpiexec");
+        command.args(["-n", &ranks.to_string()]).arg(std::env::current_exe().unwrap());
+        command
+            .args([&test, "--exact", "--nocapture"])
+            .env(INSIDE, "1")
+            .env("MPIEXEC_TIMEOUT", "240");
+        command.output().expect("mpiexec is on the path")
+    };
+    ranks.iter().map(run).collect()
+}
+
+fn on_one_two_and_three_ranks(job: impl Fn(&World)) {
+    for (output, ranks) in launch(&[1, 2, 3], job).iter().zip(1..) {
+        let said = String::from_utf8_lossy(&output.stdout);
+        assert!(
+            output.status.success(),
+            "{ranks} ranks: {said}{}",
+            String::from_utf8_lossy(&output.stderr)
+        );
+        assert_eq!(said.matches("1 passed").count(), ranks, "{said}");
+    }
+}
+
+/// Where this rank's particles begin, checked to be a fair share of `total`.
+fn offset(world: &World, held: usize, total: usize) -> usize {
+    let counts = world.map(world.ranks(), |_| Ok(held)).unwrap();
+    assert_eq!(counts.iter().sum::<usize>(), total);
+    assert!(held <= total / world.ranks() + 256);
+    counts[..world.rank()].iter().sum()
+}
+
+/// Steps both filters, and checks that `split` is a part of `whole` to the last bit.
+fn assert_same<M: Sync, F, R, Q>(
+    world: &World,
+    mut whole: Filter<M, F, R>,
+    mut split: Filter<M, F, Q>,
+    data: &[Option<f64>],
+) where
+    F: FeynmanKac<M, State = f64, Observation = f64> + Send,
+    R: Resampler<f64>,
+    Q: Resampler<f64>,
+{
+    for y in data {
+        let (whole, split) = match (whole.step(y.as_ref()), split.step(y.as_ref())) {
+            (Ok(whole), Ok(split)) => (whole, split),
+            (whole, split) => {
+                let [whole, split] =
+                    [whole.err(), split.err()].map(|error| error.map(|error| error.to_string()));
+                assert_eq!(whole, split);
+                continue;
+            }
+        };
+        assert_eq!(
+            (split.log_likelihood(), split.moments()),
+            (whole.log_likelihood(), whole.moments())
+        );
+        assert_eq!(split.effective_sample_size(), whole.effective_sample_size());
+        let held = split.particles().len();
+        let first = offset(world, held, whole.particles().len());
+        assert_eq!(split.particles(), &whole.particles()[first..first + held]);
+        assert_eq!(split.weights().to_vec(), whole.weights().to_vec()[first..first + held]);
+    }
+}
+
+#[test]
+fn a_split_filter_has_the_bits_of_a_whole_one() {
+    on_one_two_and_three_ranks(|world| {
+        let (model, data) = (
+            LocalLevel::default(),
+            [Some(1120.0), Some(800.0), None, Some(f64::NAN), Some(1300.0), Some(900.0)],
+        );
+        // The first two have fewer blocks than ranks, and the last uses threads too.
+        for particles in [1, 300, 1001, 40_000] {
+            let plain = ParticleFilter::new(particles).seed(4).threads(2);
+            assert_same(
+                world,
+                plain.start(&model).unwrap(),
+                world.start(&plain, &model).unwrap(),
+                &data,
+            );
+            let other =
+                plain.proposal(Auxiliary(Guided)).resampler(Stratified::new()).ess_threshold(1.0);
+            assert_same(
+                world,
+                other.start(&model).unwrap(),
+                world.start(&other, &model).unwrap(),
+                &data,
+            );
+        }
+    });
+}
+
+/// Only the state that equals the observation is possible, and the one that equals its negative is NaN.
+struct Exact;
+
+impl StateSpaceModel for Exact {
+    type State = f64;
+    type Observation = f64;
+
+    fn initial(&self, noise: &mut impl Noise) -> f64 {
+        noise.uniform()
+    }
+    fn transition(&self, _: usize, x: &f64, noise: &mut impl Noise) -> f64 {
+        x + noise.uniform()
+    }
+    fn log_likelihood(&self, _: usize, x: &f64, y: &f64) -> f64 {
+        if *x == -y { f64::NAN } else { f64::from(x == y).ln() }
+    }
+}
+
+fn first_particles(settings: &ParticleFilter) -> Vec<f64> {
+    settings.start(Exact).unwrap().step(None).unwrap().particles().to_vec()
+}
+
+#[test]
+fn all_the_weight_on_one_rank_moves_one_particle() {
+    on_one_two_and_three_ranks(|world| {
+        let settings = ParticleFilter::new(3000);
+        for winner in [0, 1500, 2999] {
+            let data = [Some(first_particles(&settings)[winner]), None];
+            assert_same(
+                world,
+                settings.start(Exact).unwrap(),
+                world.start(&settings, Exact).unwrap(),
+                &data,
+            );
+            let mut filter = world.start(&settings, Exact).unwrap();
+            let before = world.bytes_sent();
+            assert_eq!(filter.run(&data).unwrap().resamplings, 1);
+            assert!(world.bytes_sent() - before < 1000);
+        }
+    });
+}
+
+#[test]
+fn an_error_on_one_rank_reaches_all() {
+    on_one_two_and_three_ranks(|world| {
+        let settings = ParticleFilter::new(3000);
+        let mut filter = world.start(&settings, Exact).unwrap();
+        let error = filter.step(&-first_particles(&settings)[2900]).err();
+        assert!(
+            matches!(error, Some(Error::InvalidWeight { step: Some(0), particle: 2900, .. })),
+            "{error:?}"
+        );
+        assert!(matches!(filter.step(&5.0).err(), Some(Error::ZeroWeights { step: Some(0), .. })));
+        let step = filter.step(None).unwrap();
+        assert!(
+            step.quantiles(|x| *x, &[0.5]).is_err()
+                && step.ancestors().is_err()
+                && step.snapshot().is_err()
+        );
+
+        let last = world.rank() + 1 == world.ranks();
+        let model = LocalLevel { obs_var: if last { -1.0 } else { 1.0 }, ..LocalLevel::default() };
+        assert!(world.start(&settings, model).err().unwrap().to_string().contains("obs_var"));
+        assert_eq!(
+            world.start(&settings.seed(world.rank() as u64), Exact).is_ok(),
+            world.ranks() == 1
+        );
+        let job = |index| {
+            if index >= 4 { Err(Error::Numerical(format!("job {index}"))) } else { Ok(index) }
+        };
+        assert_eq!(world.map(9, job), Err(Error::Numerical("job 4".into())));
+    });
+}
+
+#[test]
+fn a_rank_that_is_out_of_step_ends_the_job() {
+    let job = |world: &World| {
+        let mut filter = world.start(&ParticleFilter::new(1000), LocalLevel::default()).unwrap();
+        filter
+            .run_with(&NILE, |step| assert!(world.rank() > 0 || step.mean(|x| *x) > 0.0))
+            .unwrap();
+    };
+    for output in launch(&[2], job) {
+        assert!(!output.status.success());
+        assert!(
+            String::from_utf8_lossy(&output.stderr).contains("rank 0 is computing a summary"),
+            "{output:?}"
+        );
+    }
+}
+
+/// Independent standard normals, each merge weighting by the product of its halves' first values.
+struct Chain;
+
+impl Tree for Chain {
+    type Node = Range<usize>;
+    type Particle = Vec<f64>;
+    type Fresh = ();
+
+    fn root(&self) -> Range<usize> {
+        0..11
+    }
+    fn children(&self, node: &Range<usize>) -> Vec<Range<usize>> {
+        let middle = node.start.midpoint(node.end);
+        if node.len() == 1 { Vec::new() } else { vec![node.start..middle, middle..node.end] }
+    }
+    fn draw_leaf(&self, _: &Range<usize>, noise: &mut impl Noise) -> (Vec<f64>, f64) {
+        (vec![noise.normal()], 0.0)
+    }
+    fn log_weight(&self, _: &Range<usize>, halves: &[&Vec<f64>], (): &()) -> f64 {
+        0.2 * halves[0][0] * halves[1][0]
+    }
+    fn join(&self, _: &Range<usize>, halves: &[&Vec<f64>], (): ()) -> Vec<f64> {
+        [&halves[0][..], halves[1]].concat()
+    }
+}
+
+#[test]
+fn independent_work_has_the_bits_of_one_process() {
+    on_one_two_and_three_ranks(|world| {
+        let filter = ParticleFilter::new(100);
+        let comparison =
+            Comparison::new(LocalLevel::default(), &NILE).method("systematic", filter.clone());
+        let comparison =
+            comparison.method("stratified", filter.clone().resampler(Stratified::new())).runs(5);
+        let estimates = |report: smc_compare::Report| {
+            report.rows.into_iter().map(|row| row.log_likelihoods).collect::<Vec<_>>()
+        };
+        assert_eq!(
+            estimates(world.compare(&comparison).unwrap()),
+            estimates(comparison.run().unwrap())
+        );
+
+        let model = |theta: &[f64]| LocalLevel { obs_var: theta[0].exp(), ..LocalLevel::default() };
+        let pmmh = Pmmh::new(filter, model, &NILE[..10]);
+        let mcmc = Mcmc::new(Prior::new().real("ln obs_var", Normal::new(9.0, 2.0)))
+            .chains(2)
+            .warm_up(30)
+            .draws(30);
+        assert_eq!(world.chains(&mcmc, &pmmh).unwrap(), mcmc.run(&pmmh).unwrap());
+
+        let settings = DivideAndConquer::new(50).seed(2);
+        assert_eq!(
+            world.divide_and_conquer(&settings, &Chain).unwrap(),
+            settings.run(&Chain).unwrap()
+        );
+    });
+}

@@ -76,7 +76,7 @@ pub fn resample_points<S: Clone>(
 ) -> Result<Resampled<S>> {
     let offspring = run(scheme, points, weights, count, noise)?;
     let mut parents = vec![points[0].clone(); count];
-    offspring.copy_parents(points, 0, &mut parents)?;
+    offspring.for_parents(points, 0, &mut parents, S::clone_from)?;
     Ok(Resampled {
         points: parents,
         weights: offspring

@@ -64,15 +64,15 @@ impl Strata {
         round(weights.before_block(block) * self.total())
     }
 
-    /// Where each particle of `block` begins, up to the last one of positive weight. That one ends
+    /// The units of each particle of `block`, up to the last one of positive weight. That one ends
     /// where the next block begins, and rounding may carry a few beyond it.
     #[inline(always)]
-    pub fn particle_starts<'a>(
+    fn particle_lengths<'a>(
         self,
         weights: &Weights<'_>,
         block: usize,
         lengths: &'a mut [u64; BLOCK],
-    ) -> impl Iterator<Item = u64> + Clone + use<'a> {
+    ) -> &'a [u64] {
         let (values, scale) = weights.block(block);
         let alive = values.iter().rposition(|value| *value > 0.0).map_or(0, |last| last + 1);
         let (lengths, scale) = (&mut lengths[..alive], scale * self.total());
@@ -87,8 +87,19 @@ impl Strata {
                 }
             },
         );
+        lengths
+    }
+
+    /// Where each of those particles begins.
+    #[inline(always)]
+    pub fn particle_starts<'a>(
+        self,
+        weights: &Weights<'_>,
+        block: usize,
+        lengths: &'a mut [u64; BLOCK],
+    ) -> impl Iterator<Item = u64> + Clone + use<'a> {
         let mut position = self.block_start(weights, block);
-        lengths.iter().map(move |length| {
+        self.particle_lengths(weights, block, lengths).iter().map(move |length| {
             let start = position;
             position = position.wrapping_add(*length);
             start
@@ -202,32 +213,45 @@ pub fn invert_blocks(
             if out.is_empty() {
                 continue;
             }
-            let starts = points.strata().particle_starts(weights, block, &mut lengths);
-            let firsts = starts
-                .map(move |start| (points.before(start) as usize).wrapping_sub(children.start));
-            mark(out, firsts, (block * BLOCK) as u32);
+            let strata = points.strata();
+            let (lengths, start) = (
+                strata.particle_lengths(weights, block, &mut lengths),
+                strata.block_start(weights, block),
+            );
+            let slot = move |start| (points.before(start) as usize).wrapping_sub(children.start);
+            mark(out, (block * BLOCK) as u32, start, lengths, slot);
             running_maximum(out, 0);
         }
     });
 }
 
-/// Clears `ancestors`, and puts each particle, numbered from `particle`, at its first child.
-#[inline(always)]
-fn mark(ancestors: &mut [u32], first_children: impl Iterator<Item = usize>, mut particle: u32) {
+/// Clears `ancestors`. Then lays particles of these `lengths` end to end from `position`, numbers
+/// them from `particle`, and puts each in the `slot` of its beginning, if there is such a slot.
+#[inline(never)]
+fn mark<L: Copy + Into<u64>>(
+    ancestors: &mut [u32],
+    mut particle: u32,
+    mut position: u64,
+    lengths: &[L],
+    slot: impl Fn(u64) -> usize,
+) {
     ancestors.fill(0);
-    for first in first_children {
-        if let Some(slot) = ancestors.get_mut(first) {
-            *slot = particle;
+    let mut place = |length: &L| {
+        match ancestors.get_mut(slot(position)) {
+            Some(slot) => *slot = particle,
+            None => std::hint::cold_path(),
         }
-        particle = particle.wrapping_add(1);
-    }
+        (particle, position) = (particle.wrapping_add(1), position.wrapping_add((*length).into()));
+    };
+    // In groups, so that the loop is unrolled.
+    let (groups, rest) = lengths.as_chunks::<8>();
+    groups.iter().for_each(|group| group.iter().for_each(&mut place));
+    rest.iter().for_each(place);
 }
 
 /// Writes each particle's index as often as its entry in `counts`, which sum to `ancestors.len()`.
 pub fn repeat_by_counts(counts: &[u32], ancestors: &mut [u32]) {
-    let firsts =
-        counts.iter().scan(0, |next, count| Some(std::mem::replace(next, *next + *count as usize)));
-    mark(ancestors, firsts, 0);
+    mark(ancestors, 0, 0, counts, |first| first as usize);
     running_maximum(ancestors, 0);
 }
 

@@ -164,7 +164,7 @@ impl<S> Offspring<S> {
         self.weights.clear();
         self.new_states.clear();
         (self.parents, self.workers) = (parents, workers);
-        memory::resize("particles", &mut self.ancestors, count, 0)
+        memory::resize_on(workers, "particles", &mut self.ancestors, count, 0)
     }
 
     /// Appends one offspring of `ancestor`.
@@ -192,29 +192,32 @@ impl<S> Offspring<S> {
         !self.new_states.is_empty()
     }
 
-    /// Copies the parents of the offspring from `first` on to `states`.
+    /// Calls `take(slot, parent)` for each of `slots`, which stand for the offspring from `first` on.
     #[inline]
-    pub fn copy_parents(&self, particles: &[S], first: usize, states: &mut [S]) -> Result<()>
-    where
-        S: Clone,
-    {
-        let ancestors = &self.ancestors[first..first + states.len()];
-        let copy = |states: &mut [S], ancestors: &[u32]| {
-            for (state, ancestor) in states.iter_mut().zip(ancestors) {
-                state.clone_from(match particles.get(*ancestor as usize) {
-                    Some(particle) => particle,
-                    None => self.new_state(particles.len(), *ancestor)?,
-                });
+    pub fn for_parents<'a, T>(
+        &'a self,
+        particles: &'a [S],
+        first: usize,
+        slots: &mut [T],
+        take: impl Fn(&mut T, &'a S),
+    ) -> Result<()> {
+        let ancestors = &self.ancestors[first..first + slots.len()];
+        let copy = |slots: &mut [T], ancestors: &[u32]| {
+            for (slot, ancestor) in slots.iter_mut().zip(ancestors) {
+                match particles.get(*ancestor as usize) {
+                    Some(particle) => take(slot, particle),
+                    None => take(slot, self.new_state(particles.len(), *ancestor)?),
+                }
             }
             Ok(())
         };
         // In groups, so that the loop is unrolled.
         let ((groups, rest), (ancestor_groups, other_ancestors)) =
-            (states.as_chunks_mut::<4>(), ancestors.as_chunks::<4>());
+            (slots.as_chunks_mut::<8>(), ancestors.as_chunks::<8>());
         groups
             .iter_mut()
             .zip(ancestor_groups)
-            .try_for_each(|(states, ancestors)| copy(states, ancestors))?;
+            .try_for_each(|(slots, ancestors)| copy(slots, ancestors))?;
         copy(rest, other_ancestors)
     }
 

@@ -51,6 +51,7 @@ where
     type Observation = M::Observation;
 
     const LOOKS_AHEAD: bool = F::LOOKS_AHEAD;
+    const USES_CLOUD: bool = true;
 
     #[inline(always)]
     fn draw(

@@ -44,6 +44,8 @@ where
     type State = M::State;
     type Observation = M::Observation;
 
+    const USES_CLOUD: bool = A::USES_CLOUD || B::USES_CLOUD;
+
     #[inline(always)]
     fn draw(
         &self,
