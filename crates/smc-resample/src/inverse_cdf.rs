@@ -20,6 +20,29 @@ pub fn round(x: f64) -> u64 {
     (x + TWO_TO_52).to_bits().wrapping_sub(TWO_TO_52.to_bits())
 }
 
+/// Rounds each of `values` times `scale`, up to the last positive one.
+#[inline(always)]
+pub(crate) fn fixed_point<'a>(
+    values: &[f64],
+    scale: f64,
+    lengths: &'a mut [u64; BLOCK],
+) -> &'a [u64] {
+    let alive = values.iter().rposition(|value| *value > 0.0).map_or(0, |last| last + 1);
+    let lengths = &mut lengths[..alive];
+    dispatch_with(
+        values,
+        lengths,
+        &mut (),
+        #[inline(always)]
+        move |values, lengths, ()| {
+            for (length, value) in lengths.iter_mut().zip(values) {
+                *length = round(value * scale);
+            }
+        },
+    );
+    lengths
+}
+
 /// The unit interval in fixed point, as `count` strata of `2^shift` units. There are between 2⁵⁰ and
 /// 2⁵¹ units in all, so a weight is rounded by at most 2⁻⁵¹.
 #[derive(Debug, Clone, Copy)]
@@ -74,20 +97,7 @@ impl Strata {
         lengths: &'a mut [u64; BLOCK],
     ) -> &'a [u64] {
         let (values, scale) = weights.block(block);
-        let alive = values.iter().rposition(|value| *value > 0.0).map_or(0, |last| last + 1);
-        let (lengths, scale) = (&mut lengths[..alive], scale * self.total());
-        dispatch_with(
-            values,
-            lengths,
-            &mut (),
-            #[inline(always)]
-            move |values, lengths, ()| {
-                for (length, value) in lengths.iter_mut().zip(values) {
-                    *length = round(value * scale);
-                }
-            },
-        );
-        lengths
+        fixed_point(values, scale * self.total(), lengths)
     }
 
     /// Where each of those particles begins.
@@ -228,7 +238,7 @@ pub fn invert_blocks(
 /// Clears `ancestors`. Then lays particles of these `lengths` end to end from `position`, numbers
 /// them from `particle`, and puts each in the `slot` of its beginning, if there is such a slot.
 #[inline(never)]
-fn mark<L: Copy + Into<u64>>(
+pub(crate) fn mark<L: Copy + Into<u64>>(
     ancestors: &mut [u32],
     mut particle: u32,
     mut position: u64,

@@ -1,13 +1,14 @@
 //! Independent draws, in O(n + m).
 
-use crate::inverse_cdf::for_each_run;
+use crate::inverse_cdf::{Strata, fixed_point, for_each_run, mark};
 use crate::{Offspring, Resampler};
 use rand::{Rng, RngExt};
 use rand_distr::Binomial;
 use smc_core::block::BLOCK;
-use smc_core::counter::{fill_uniform, key};
+use smc_core::counter::{key, word};
+use smc_core::math::sum_by;
 use smc_core::parallel::Workers;
-use smc_core::simd::dispatch;
+use smc_core::simd::{dispatch, dispatch_with, running_maximum};
 use smc_core::{Error, Result, Stream, Weights};
 
 /// Multinomial resampling: each offspring is an independent draw by weight (Gordon, Salmond and
@@ -53,9 +54,15 @@ impl Multinomial {
             &|block| firsts[block],
             &|blocks, ancestors| {
                 let base = firsts[blocks.start];
+                let mut guide = Guide { ends: [0; BLOCK], cells: [0; CELLS], points: [0; BLOCK] };
                 for block in blocks.filter(|block| firsts[*block] < firsts[block + 1]) {
                     let out = &mut ancestors[firsts[block] - base..firsts[block + 1] - base];
-                    draw_in_block(weights.block(block).0, block, seed, out);
+                    guide.draw(
+                        weights.block(block).0,
+                        (block * BLOCK) as u32,
+                        key(seed, &[block as u64]),
+                        out,
+                    );
                 }
             },
         );
@@ -63,44 +70,61 @@ impl Multinomial {
     }
 }
 
-/// A block is searched as a square: one vector comparison finds the row, and another the column.
-const SIDE: usize = BLOCK.isqrt();
+/// Cells in the guide table of a block. With four to a particle, few hold the ends of two.
+const CELLS: usize = 4 * BLOCK;
 
-fn draw_in_block(values: &[f64], block: usize, seed: u64, out: &mut [u32]) {
-    let mut ends = [[f64::INFINITY; SIDE]; SIDE];
-    let mut total = 0.0;
-    for (end, value) in ends.as_flattened_mut().iter_mut().zip(values) {
-        total += value;
-        *end = total;
-    }
-    let row_ends = ends.map(|row| row[SIDE - 1]);
-    let mut uniforms = [0.0; BLOCK];
-    for (chunk, out) in out.chunks_mut(BLOCK).enumerate() {
-        fill_uniform(key(seed, &[block as u64, chunk as u64]), &mut uniforms[..out.len()]);
-        dispatch(
-            #[inline(always)]
-            || {
-                for (ancestor, uniform) in out.iter_mut().zip(&uniforms) {
-                    // In (0, total], so the first end that reaches it is that of a positive weight.
-                    let point = (uniform * total).max(f64::from_bits(1));
-                    let row = count_below(&row_ends, point) % SIDE;
-                    *ancestor =
-                        (block * BLOCK + row * SIDE + count_below(&ends[row], point)) as u32;
-                    // Keeps the vectors along a row. Across draws they would need slow gathers.
-                    std::hint::black_box(());
-                }
-            },
-        );
-    }
+/// The buffers for drawing within a block.
+struct Guide {
+    /// Where each particle ends, in fixed point.
+    ends: [u64; BLOCK],
+    /// The particle in which each cell begins.
+    cells: [u32; CELLS],
+    points: [u64; BLOCK],
 }
 
-#[inline(always)]
-fn count_below(ends: &[f64; SIDE], point: f64) -> usize {
-    let mut count = 0u32;
-    for end in ends {
-        count = count.wrapping_add(u32::from(*end < point));
+impl Guide {
+    /// Fills `out` with independent draws by `values`, numbered from `first`.
+    fn draw(&mut self, values: &[f64], first: u32, key: u64, out: &mut [u32]) {
+        let Self { ends, cells, points } = self;
+        let strata = Strata::new(CELLS);
+        let sum = dispatch(
+            #[inline(always)]
+            || sum_by(values, values, |value, _| value),
+        );
+        let lengths = fixed_point(values, (strata.total() / sum).min(f64::MAX), ends);
+        mark(cells, 0, strata.width() - 1, lengths, |position| strata.split(position).0 as usize);
+        running_maximum(cells, 0);
+        let (last, mut end) = (lengths.len() - 1, 0u64);
+        for length in &mut ends[..last] {
+            end = end.wrapping_add(*length);
+            *length = end;
+        }
+        ends[last] = u64::MAX;
+
+        for (chunk, out) in out.chunks_mut(BLOCK).enumerate() {
+            dispatch_with(
+                &(),
+                &mut points[..out.len()],
+                &mut (),
+                #[inline(always)]
+                move |(), points, ()| {
+                    let whole = Strata::new(1);
+                    points.iter_mut().enumerate().for_each(|(k, point)| {
+                        *point = whole.offset(word(key, (chunk * BLOCK + k) as u64))
+                    });
+                },
+            );
+            for (ancestor, point) in out.iter_mut().zip(&*points) {
+                let mut particle = cells[strata.split(*point).0 as usize % CELLS];
+                let passed = |particle: u32| ends[particle as usize % BLOCK] <= *point;
+                particle += u32::from(passed(particle));
+                while passed(particle) {
+                    particle += 1;
+                }
+                *ancestor = first + particle;
+            }
+        }
     }
-    count as usize
 }
 
 impl<S> Resampler<S> for Multinomial {
