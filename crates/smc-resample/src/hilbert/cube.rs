@@ -5,8 +5,8 @@
 
 use smc_core::Coordinates;
 
-/// Points in the sample.
-const SAMPLE: usize = 33;
+/// The most points in the sample.
+const SAMPLE: usize = 255;
 
 /// The map of one coordinate.
 #[derive(Debug, Clone, Copy)]
@@ -22,7 +22,7 @@ impl Axis {
         let value =
             |index: &u32| points[*index as usize].coordinate(coordinate).clamp(-1e300, 1e300);
         let mut sample = [0.0; SAMPLE];
-        let sample = &mut sample[..subset.len().min(SAMPLE)];
+        let sample = &mut sample[..((subset.len() / 64) | 1).clamp(15, SAMPLE).min(subset.len())];
         let count = sample.len();
         for (k, slot) in sample.iter_mut().enumerate() {
             *slot = value(&subset[(2 * k + 1) * subset.len() / (2 * count)]);
@@ -44,8 +44,13 @@ impl Axis {
         Some(Self { coordinate, centre, inverse_scale: 1.0 / scale.max(1e-300) })
     }
 
-    /// Which of `2^bits` cells holds `value`. The map is close to a normal distribution function, so
-    /// that a typical cloud fills the cube evenly.
+    /// The same map on a scale that is `factor` times as wide.
+    pub fn widened(self, factor: f64) -> Self {
+        Self { inverse_scale: self.inverse_scale / factor, ..self }
+    }
+
+    /// Which of `2^bits` cells holds `value`. Unless widened, the map is close to a normal
+    /// distribution function, so that a typical cloud fills the cube evenly.
     #[inline(always)]
     pub fn cell(&self, value: f64, bits: u32) -> u32 {
         let z = ((value - self.centre) * self.inverse_scale) as f32;

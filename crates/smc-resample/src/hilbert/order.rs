@@ -14,7 +14,11 @@ const LANES: usize = 64;
 /// Bits in a key, and so the most coordinates that one round looks at.
 const KEY_BITS: u32 = 32;
 /// A key resolves this many bits more than it takes to tell evenly spread points apart.
-const SPARE_BITS: u32 = 8;
+const SPARE_BITS: u32 = 7;
+/// A wider map is nearly linear over the bulk of a cloud, which keeps cells from being long and thin
+/// and cuts SQMC's squared error by a third in four dimensions. Each doubling costs a bit on each
+/// axis, so it is widened as far as the key has room, up to this many half doublings.
+const WIDENINGS: u32 = 3;
 /// A cell with more points than this is mapped to a cube of its own and sorted again, so that
 /// clusters far smaller than the cloud are ordered too.
 const CROWDED: usize = 16;
@@ -119,7 +123,13 @@ fn sort_subset<S: Coordinates + Sync>(
     if axes.is_empty() {
         return Ok(());
     }
-    let bits = (subset.len().ilog2() + SPARE_BITS).min(KEY_BITS);
+    let (needed, dimension) =
+        ((subset.len().ilog2() + SPARE_BITS).min(KEY_BITS), axes.len() as u32);
+    let widenings =
+        if dimension == 1 { 0 } else { (2 * (KEY_BITS - needed) / dimension).min(WIDENINGS) };
+    let factor = f64::from(1 << widenings).sqrt();
+    axes.iter_mut().for_each(|axis| *axis = axis.widened(factor));
+    let bits = needed + widenings * dimension / 2;
     memory::resize("particles", words, subset.len(), 0)?;
     let chunks = words.par_chunks_mut(16 * LANES).zip(subset.par_chunks(16 * LANES));
     workers
