@@ -46,8 +46,15 @@ pub(crate) fn draw_all<X: Clone + Send>(
         // A point may own memory that its size does not show. Copies of one, to a sixteenth of the
         // count, show whether all will fit.
         let probe = draw(0, &mut Stream::new(seed));
-        memory::resize_states("samples", &mut Vec::new(), count / 16, probe, 16)
-            .map_err(|_| Error::too_large("samples", format!("there is no memory for {count}")))?;
+        memory::resize_states(
+            smc_core::parallel::Workers::One,
+            "samples",
+            &mut Vec::new(),
+            count / 16,
+            probe,
+            16,
+        )
+        .map_err(|_| Error::too_large("samples", format!("there is no memory for {count}")))?;
     }
     in_blocks(count, threads, |block| {
         let mut stream = Stream::keyed(seed, &[block.start as u64]);

@@ -4,55 +4,51 @@ use crate::PointSet;
 use crate::point_set::fill_by_word;
 use rand::Rng;
 use smc_core::counter::{key, open_unit};
+use smc_core::simd::dispatch_with;
 use smc_core::{Error, Result, Stream};
 use sobol::params::JoeKuoD6;
 use sobol_burley::parts::owen_scramble_rev;
 use std::sync::LazyLock;
 
 const MAX_POINTS: usize = 1 << 30;
-/// Consecutive points that differ by a table of their low index bits.
-const RUN: usize = 256;
+/// The index bits that vary within a run of points that are computed together.
+const RUN_BITS: usize = 8;
+const RUN: usize = 1 << RUN_BITS;
 
-/// One dimension of the sequence. Its numbers are bit-reversed, as the scramble wants them.
-#[derive(Debug)]
-struct Generator {
-    directions: Vec<u32>,
-    first_run: [u32; RUN],
+/// The direction numbers of one dimension. They are bit-reversed, as the scramble wants them.
+type Directions = Vec<u32>;
+
+/// The sum of the `directions` that the bit-reversed `index` selects, from its top bit down.
+#[inline(always)]
+fn combine(directions: &[u32], index: u32) -> u32 {
+    let mut sum = 0;
+    for (bit, direction) in directions.iter().enumerate() {
+        sum ^= if (index << bit) >> 31 == 1 { *direction } else { 0 };
+    }
+    sum
 }
 
-fn combine(directions: &[u32], index: usize) -> u32 {
-    let bits = directions.iter().take((usize::BITS - index.leading_zeros()) as usize).enumerate();
-    bits.fold(0, |sum, (bit, direction)| sum ^ (direction * (index >> bit & 1) as u32))
-}
-
-fn generators(dimension: usize, parameters: &JoeKuoD6) -> Vec<Generator> {
-    let generator = |directions: Vec<u32>| {
-        let directions: Vec<u32> = directions.into_iter().map(u32::reverse_bits).collect();
-        Generator {
-            first_run: std::array::from_fn(|index| combine(&directions, index)),
-            directions,
-        }
-    };
-    sobol::Sobol::<u32>::init_direction_vals(dimension, 32, parameters)
-        .into_iter()
-        .map(generator)
-        .collect()
+fn generators(dimension: usize, parameters: &JoeKuoD6) -> Vec<Directions> {
+    let mut all = sobol::Sobol::<u32>::init_direction_vals(dimension, 32, parameters);
+    all.iter_mut().flatten().for_each(|direction| *direction = direction.reverse_bits());
+    all
 }
 
 // Most models need a few dimensions, and should not wait for a thousand.
 const FEW: usize = 32;
 const ALL: usize = 1000;
-static FEW_GENERATORS: LazyLock<Vec<Generator>> =
+static FEW_GENERATORS: LazyLock<Vec<Directions>> =
     LazyLock::new(|| generators(FEW, &JoeKuoD6::minimal()));
-static ALL_GENERATORS: LazyLock<Vec<Generator>> =
+static ALL_GENERATORS: LazyLock<Vec<Directions>> =
     LazyLock::new(|| generators(ALL, &JoeKuoD6::standard()));
 
 /// Owen-scrambled Sobol' points: any number up to 2³⁰, with up to 1,001 coordinates.
 ///
 /// The points come in order of coordinate 0, which for point `j` is uniform between `j / count` and
-/// `(j + 1) / count`. The other coordinates are point `j` of the Sobol' sequence (direction numbers
-/// of Joe and Kuo, 2008), each exactly uniform. Taking the index as a coordinate needs no sort for
-/// any count, and for a power of two gives a net at least as even as one more Sobol' dimension.
+/// `(j + 1) / count`. The other coordinates are those of the Sobol' sequence (direction numbers of
+/// Joe and Kuo, 2008) at the scrambled index, each exactly uniform. Taking the index as a coordinate
+/// needs no sort for any count, and for a power of two gives a net at least as even as one more
+/// Sobol' dimension would.
 ///
 /// ```
 /// use smc_core::Stream;
@@ -108,32 +104,52 @@ impl PointSet for Sobol {
             );
         };
         let generators = if dimension < FEW { &FEW_GENERATORS } else { &ALL_GENERATORS };
-        let Some(generator) = generators.get(dimension) else { return out.fill(f64::NAN) };
-        let seeds = key(low_key, &[]);
+        let Some(directions) = generators.get(dimension) else { return out.fill(f64::NAN) };
+        let (seeds, order) = (key(low_key, &[]), key(self.seed, &[]) as u32);
         let (scramble, shift) = (seeds as u32, (seeds >> 32) as u32);
+        // Scrambling coordinate 0 reorders the points. Without it, even and odd neighbours would
+        // take opposite halves of the noise all along the cloud, and their errors would add up.
+        let index = move |point: u32| owen_scramble_rev(point.reverse_bits(), order);
+        let levels = self.count.next_power_of_two().ilog2() as usize;
+        let fine: [u32; RUN_BITS] =
+            std::array::from_fn(|bit| if bit < levels { directions[bit] } else { 0 });
         // Below the bits that tell the points apart, Owen's scramble is independent random bits.
-        let low_bits = u64::MAX >> self.count.next_power_of_two().ilog2();
-        let mut first = first;
+        let low_bits = u64::MAX >> levels;
+        let (mut first, mut digits) = (first, [0; RUN]);
         while !out.is_empty() {
-            let table = &generator.first_run[first % RUN..];
-            let base = combine(&generator.directions, first - first % RUN);
-            let (run, rest) = out.split_at_mut(out.len().min(table.len()));
-            let table = &table[..run.len()];
+            let (run, rest) = out.split_at_mut(out.len().min(RUN - first % RUN));
+            let base = combine(
+                &directions[RUN_BITS..levels.max(RUN_BITS)],
+                index(first as u32) << RUN_BITS,
+            );
+            dispatch_with(
+                &(),
+                &mut digits[..run.len()],
+                &mut (),
+                #[inline(always)]
+                move |(), digits, ()| {
+                    for (k, digits) in digits.iter_mut().enumerate() {
+                        let plain =
+                            base ^ combine(&fine, index((first as u32).wrapping_add(k as u32)));
+                        // The digital shift makes each point exactly uniform, however good the hash is.
+                        *digits = owen_scramble_rev(plain, scramble).reverse_bits() ^ shift;
+                    }
+                },
+            );
+            let digits = &digits[..run.len()];
             fill_by_word(
                 low_key,
                 first,
                 run,
                 #[inline(always)]
                 move |k, bits| {
-                    // The digital shift makes each point exactly uniform, however good the hash is.
-                    let digits =
-                        owen_scramble_rev(base ^ table.get(k).map_or(0, |entry| *entry), scramble)
-                            .reverse_bits()
-                            ^ shift;
-                    open_unit((u64::from(digits) << 32) ^ (bits & low_bits))
+                    open_unit(
+                        (u64::from(digits.get(k).map_or(0, |digits| *digits)) << 32)
+                            ^ (bits & low_bits),
+                    )
                 },
             );
-            (first, out) = (first + table.len(), rest);
+            (first, out) = (first + digits.len(), rest);
         }
     }
 
@@ -172,18 +188,10 @@ mod tests {
         // Dimensions 2 and 3 of Joe and Kuo: m = 1, 3, 5, 15, 17 and 1, 3, 3, 9, 29.
         for (dimension, numbers) in [(1, [1u32, 3, 5, 15, 17]), (2, [1, 3, 3, 9, 29])] {
             for (bit, m) in numbers.into_iter().enumerate() {
-                assert_eq!(
-                    ALL_GENERATORS[dimension].directions[bit].reverse_bits(),
-                    m << (31 - bit)
-                );
+                assert_eq!(ALL_GENERATORS[dimension][bit].reverse_bits(), m << (31 - bit));
             }
         }
-        assert!(
-            FEW_GENERATORS
-                .iter()
-                .zip(&*ALL_GENERATORS)
-                .all(|(few, all)| few.directions == all.directions)
-        );
+        assert!(FEW_GENERATORS.iter().zip(&*ALL_GENERATORS).all(|(few, all)| few == all));
     }
 
     #[test]

@@ -4,7 +4,7 @@ use super::{ProposalDensity, guided_potential, log_ratio};
 use crate::blocks::Sums;
 use serde::{Deserialize, Serialize};
 use smc_core::math::ln;
-use smc_core::{Error, FeynmanKac, Noise, Result, TransitionDensity, Weights};
+use smc_core::{FeynmanKac, Noise, Result, TransitionDensity, Weights};
 
 /// Previous particles that are summed side by side.
 const LANES: usize = 32;
@@ -23,8 +23,8 @@ const LANES: usize = 32;
 /// the denominator and the likelihood stays unbiased. `Marginal::new(Auxiliary(Guided))` is the
 /// auxiliary marginal filter. With `Bootstrap` inside, the sums cancel and nothing is gained.
 ///
-/// The weights are right for the latest state and not for its line of ancestors. So smooth backwards:
-/// path and fixed-lag smoothing and conditional SMC do not apply.
+/// The weights are right for the latest state and not for its line of ancestors. So smoothers,
+/// histories and conditional SMC refuse it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Marginal<F, S> {
     proposal: F,
@@ -120,11 +120,6 @@ where
         particles: &[M::State],
         weights: &Weights<'_>,
     ) -> Result<()> {
-        if weights.before_block(0) > 0.0 || weights.before_block(weights.blocks()) < 1.0 {
-            return Err(Error::Incompatible(
-                "the marginal filter needs all of its particles on one machine".into(),
-            ));
-        }
         self.particles.clear();
         self.log_weights.clear();
         for (particle, weight) in
