@@ -28,7 +28,7 @@ fn bad_settings_are_refused_by_name() {
     assert_names(filter().resampler(Smg::new()).ess_threshold(0.0).start(&RANDOM_WALK), "smg");
     for descendants in [0, 11] {
         assert_names(
-            filter().resampler(Smg::new().descendants(descendants)).run(&RANDOM_WALK, &SHORT),
+            filter().resampler(Smg::new().descendants(descendants)).run(RANDOM_WALK, &SHORT),
             "descendants",
         );
     }
@@ -150,9 +150,9 @@ impl PointSet for Broken {
 #[test]
 fn faulty_plug_ins_are_errors() {
     let filter = ParticleFilter::new(10).ess_threshold(1.0);
-    assert_names(filter.clone().resampler(Broken).run(&RANDOM_WALK, &SHORT), "ancestor");
+    assert_names(filter.clone().resampler(Broken).run(RANDOM_WALK, &SHORT), "ancestor");
     assert_names(
-        filter.resampler(Sqmc::new().points(Broken)).run(&RANDOM_WALK, &SHORT),
+        filter.resampler(Sqmc::new().points(Broken)).run(RANDOM_WALK, &SHORT),
         "strictly between 0 and 1",
     );
 }

@@ -8,7 +8,7 @@ fn a_scalar_state_takes_at_most_48_bytes_a_particle() {
     let particles = 1 << 24;
     let settings = ParticleFilter::new(particles).ess_threshold(1.0).threads(1);
     let used = measure(|| {
-        drop(settings.run_with(&RANDOM_WALK, &SHORT[..3], |step| drop(step.moments())).unwrap())
+        drop(settings.run_with(RANDOM_WALK, &SHORT[..3], |step| drop(step.moments())).unwrap())
     });
     assert!((40 * particles..=48 * particles).contains(&(used.bytes_max as usize)), "{used:?}");
 }

@@ -8,13 +8,13 @@ use smc_testing::{assert_mean, assert_unbiased, mean_and_error};
 #[test]
 fn the_nile_likelihood_with_gaps_and_with_a_vague_start() {
     let (model, filter) = (LocalLevel::default(), ParticleFilter::new(10_001).threads(1));
-    assert_unbiased("whole", replicates(&filter, &model, &NILE, 60), -639.711_715);
+    assert_unbiased("whole", replicates(&filter, model, &NILE, 60), -639.711_715);
     let gaps: Vec<_> = (NILE.iter().enumerate())
         .map(|(t, y)| (!(20..40).contains(&t) && !(60..80).contains(&t)).then_some(*y))
         .collect();
-    assert_unbiased("gaps", replicates(&filter, &model, &gaps, 60), -387.753_001);
+    assert_unbiased("gaps", replicates(&filter, model, &gaps, 60), -387.753_001);
     let vague = LocalLevel { init_mean: 0.0, init_var: 1e7, ..model };
-    assert_unbiased("vague", replicates(&filter, &vague, &NILE, 60), -641.585_578);
+    assert_unbiased("vague", replicates(&filter, vague, &NILE, 60), -641.585_578);
 }
 
 #[test]
@@ -77,7 +77,7 @@ fn sqmc_beats_one_over_n_past_two_to_the_sixteen() {
     let exact = model.kalman_filter(data).unwrap().log_likelihood;
     let error = |particles| {
         squared_error(
-            replicates(&ParticleFilter::new(particles).resampler(Sqmc::new()), &model, data, 16),
+            replicates(&ParticleFilter::new(particles).resampler(Sqmc::new()), model, data, 16),
             exact,
         )
     };

@@ -74,6 +74,6 @@ fn a_restarted_filter_equals_a_new_one() {
         let mut filter = settings.start(&RANDOM_WALK).unwrap();
         filter.run(&SHORT).unwrap();
         filter.restart(9);
-        assert_eq!(filter.run(&SHORT), settings.seed(9).run(&RANDOM_WALK, &SHORT));
+        assert_eq!(filter.run(&SHORT), settings.seed(9).run(RANDOM_WALK, &SHORT));
     }
 }

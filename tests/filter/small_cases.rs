@@ -132,17 +132,17 @@ fn an_impossible_observation_names_its_step() {
 #[test]
 fn a_missing_observation_keeps_its_time_step() {
     let filter = ParticleFilter::new(1001);
-    assert_unbiased("one observation", replicates(&filter, &RANDOM_WALK, &[1.0], 400), -1.515_512);
+    assert_unbiased("one observation", replicates(&filter, RANDOM_WALK, &[1.0], 400), -1.515_512);
     assert_unbiased(
         "a gap",
-        replicates(&filter, &RANDOM_WALK, &[Some(1.0), None, Some(2.0)], 400),
+        replicates(&filter, RANDOM_WALK, &[Some(1.0), None, Some(2.0)], 400),
         -3.382_261,
     );
 }
 
 #[test]
 fn no_observations_have_likelihood_one() {
-    let run = ParticleFilter::new(10).run(&RANDOM_WALK, &[0.0; 0]).unwrap();
+    let run = ParticleFilter::new(10).run(RANDOM_WALK, &[0.0; 0]).unwrap();
     assert_eq!((run.log_likelihood, run.effective_sample_sizes.len()), (0.0, 0));
 }
 

@@ -52,12 +52,12 @@ fn one_particle_and_no_resampling() {
     ] {
         assert_unbiased(
             "N = 1",
-            replicates(&settings(1, scheme, 1.0), &RANDOM_WALK, &SHORT, 60_000),
+            replicates(&settings(1, scheme, 1.0), RANDOM_WALK, &SHORT, 60_000),
             exact,
         );
     }
     let never = settings(8, AnyResampler::new(Systematic::new()), 0.0);
-    assert_unbiased("no resampling", replicates(&never, &RANDOM_WALK, &SHORT, 20_000), exact);
+    assert_unbiased("no resampling", replicates(&never, RANDOM_WALK, &SHORT, 20_000), exact);
 }
 
 /// Resamples by the squares of the weights.
@@ -83,7 +83,7 @@ fn a_biased_resampler_is_caught() {
     let exact = RANDOM_WALK.kalman_filter(&SHORT).unwrap().log_likelihood;
     assert_unbiased(
         "greedy",
-        replicates(&settings(4, AnyResampler::new(Greedy), 1.0), &RANDOM_WALK, &SHORT, 20_000),
+        replicates(&settings(4, AnyResampler::new(Greedy), 1.0), RANDOM_WALK, &SHORT, 20_000),
         exact,
     );
 }

@@ -233,6 +233,20 @@ mod tests {
     }
 
     #[test]
+    fn a_product_with_coordinate_0_has_the_variance_of_a_fully_scrambled_net() {
+        // Owen (1997): each of the m + 1 shapes of box of volume 1/N, and the finer ones, adds to it.
+        // The sum is below (m + 1) / (12 N³). Unscrambled in coordinate 0, it is of order 1 / N².
+        let count = 1 << 12;
+        let squared_error = |seed| {
+            let [u, v] = [0, 1].map(|coordinate| column(count, seed, coordinate, 0..count));
+            (u.iter().zip(v).map(|(u, v)| (u - 0.5) * (v - 0.5)).sum::<f64>() / count as f64)
+                .powi(2)
+        };
+        let (mean, _) = smc_testing::mean_and_error((0..200).map(squared_error));
+        assert!(mean < 13.0 / 12.0 / (count as f64).powi(3), "{mean}");
+    }
+
+    #[test]
     fn any_range_at_any_level_gives_the_same_points() {
         for coordinate in [0, 3] {
             let whole = column(1001, 3, coordinate, 0..1001);
