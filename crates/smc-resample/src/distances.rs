@@ -10,26 +10,45 @@ use smc_core::{Coordinates, Error, Result, Weights};
 /// Above this order, the powers of short and long distances are too far apart for an `f64`.
 const HIGHEST_ORDER: f64 = 16.0;
 
-type Sample<'a, S> = (&'a [S], Weights<'a>);
+/// A point where it lies in the caller's list.
+struct Borrowed<'a, S>(&'a S);
+
+impl<S: Coordinates> Coordinates for Borrowed<'_, S> {
+    #[inline(always)]
+    fn dimension(&self) -> usize {
+        self.0.dimension()
+    }
+    #[inline(always)]
+    fn coordinate(&self, k: usize) -> f64 {
+        self.0.coordinate(k)
+    }
+}
+
+/// The points of positive weight, and their normalised weights. The others may be so far away that
+/// they would turn rounding errors into distances.
+type Sample<'a, S> = (Vec<Borrowed<'a, S>>, Vec<f64>);
 
 /// Checks two samples. Also returns a power of 2 that brings their extent near 1, so that no power of
 /// a distance overflows or underflows because of the units.
 fn checked<'a, S: Coordinates>(
-    (first, first_weights): (&'a [S], &'a [f64]),
-    (second, second_weights): (&'a [S], &'a [f64]),
+    first: (&'a [S], &[f64]),
+    second: (&'a [S], &[f64]),
 ) -> Result<([Sample<'a, S>; 2], f64)> {
-    let dimension = first.first().map_or(0, S::dimension);
-    let samples = [
-        (first, checked_weights(first, first_weights, dimension, "the first sample's point")?),
-        (second, checked_weights(second, second_weights, dimension, "the second sample's point")?),
-    ];
-    let reach = |point: &S| {
-        let gaps = (0..dimension).map(|k| (point.coordinate(k) - first[0].coordinate(k)).abs());
+    let dimension = first.0.first().map_or(0, S::dimension);
+    let sample = |(points, weights): (&'a [S], &[f64]), noun| -> Result<Sample<'a, S>> {
+        let weights = checked_weights(points, weights, dimension, noun)?;
+        let pairs = points.iter().map(Borrowed).zip(weights.iter());
+        Ok(pairs.filter(|(_, weight)| *weight > 0.0).unzip())
+    };
+    let first = sample(first, "the first sample's point")?;
+    let second = sample(second, "the second sample's point")?;
+    let reach = |point: &Borrowed<'_, S>| {
+        let gaps = (0..dimension).map(|k| (point.coordinate(k) - first.0[0].coordinate(k)).abs());
         gaps.fold(0.0, f64::max)
     };
-    let extent = first.iter().chain(second).map(reach).fold(0.0, f64::max);
+    let extent = first.0.iter().chain(&second.0).map(reach).fold(0.0, f64::max);
     let magnitude = f64::from_bits(extent.max(1e-200).to_bits() & f64::INFINITY.to_bits());
-    Ok((samples, magnitude.recip()))
+    Ok(([first, second], magnitude.recip()))
 }
 
 /// The Wasserstein distance of order `p`, from 1 to 16, between two weighted samples: the least
@@ -53,7 +72,8 @@ pub fn wasserstein_distance<S: Coordinates + Sync>(
     Error::require((1.0..=HIGHEST_ORDER).contains(&p), "the order p", p, range)?;
     let ([first, second], scale) = checked((first, first_weights), (second, second_weights))?;
     let mut transport = Transport::new().with_cost(PowerOfDistance { p, scale });
-    let cost = transport.least_cost((first.0, &first.1), (second.0, &second.1))?;
+    let weights = [Weights::new(&first.1)?, Weights::new(&second.1)?];
+    let cost = transport.least_cost((&first.0, &weights[0]), (&second.0, &weights[1]))?;
     Ok(exp(ln(cost) / p) / scale)
 }
 
@@ -105,13 +125,18 @@ pub(crate) fn integrate_cumulative(pairs: &mut [(f64, f64)], integrand: fn(f64) 
 /// `scale · E ‖X - Y‖`.
 fn mean_distance<S: Coordinates>(x: &Sample<'_, S>, y: &Sample<'_, S>, scale: f64) -> Result<f64> {
     let (cost, mut chosen) = (PowerOfDistance { p: 1.0, scale }, Chosen::default());
-    let mut costs = PointCosts::new(&cost, x.0, y.0, &mut chosen);
-    costs.choose(&(0..x.0.len() as u32).collect::<Vec<_>>())?;
+    let mut costs = PointCosts::new(&cost, &x.0, &y.0, &mut chosen);
+    costs.choose(&Vec::from_iter(0..y.0.len() as u32), &Vec::from_iter(0..x.0.len() as u32))?;
     let (mut total, mut distances) = (0.0, [0.0; BLOCK]);
-    for (block, weights) in x.1.to_vec().chunks(BLOCK).enumerate() {
+    for (block, weights) in x.1.chunks(BLOCK).enumerate() {
         let distances = &mut distances[..weights.len()];
         let terms = (0..).zip(y.1.iter()).map(|(target, weight)| {
-            costs.fill(target, block * BLOCK, distances);
+            costs.fill(
+                target..target + 1,
+                block * BLOCK..block * BLOCK + weights.len(),
+                distances,
+                BLOCK,
+            );
             weight
                 * dispatch(
                     #[inline(always)]

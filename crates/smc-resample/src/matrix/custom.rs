@@ -2,6 +2,7 @@
 
 use super::ResamplingMatrix;
 use crate::{Offspring, Resampler};
+use smc_core::block::check_count;
 use smc_core::{Error, Result, Stream, Weights};
 
 /// How far a sum may be from its value, as a share of that value.
@@ -82,7 +83,7 @@ impl ResamplingMatrix {
             matrix.push_row(entries.drain(..));
         }
         matrix.rows = matrix.starts.len() - 1;
-        smc_core::block::check_count("the number of rows", matrix.rows)?;
+        check_count("the number of rows", matrix.rows)?;
         Ok(matrix)
     }
 

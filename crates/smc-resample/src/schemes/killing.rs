@@ -3,6 +3,7 @@
 use super::Multinomial;
 use crate::{Offspring, Resampler};
 use rand::RngExt;
+use rand::seq::SliceRandom;
 use smc_core::{Noise, Result, Stream, Weights, memory};
 
 /// Killing resampling: particle `i` stays at index `i` with probability `Wᵢ / max W`, and is
@@ -49,6 +50,8 @@ impl<S> Resampler<S> for Killing {
         }
         memory::resize("particles", &mut self.replacements, killed, 0)?;
         self.multinomial.draw(weights, noise, &mut self.replacements, workers)?;
+        // The draws come out nearly sorted, and each place's is to be independent.
+        self.replacements.shuffle(noise);
         for (place, replacement) in self.vacancies.iter().zip(&self.replacements) {
             ancestors[*place as usize] = *replacement;
         }

@@ -5,6 +5,7 @@ use smc_core::math::{exp, ln};
 use smc_core::simd::dispatch_with;
 use smc_core::{Coordinates, Error, Result, memory};
 use std::cell::Cell;
+use std::ops::Range;
 
 /// Bounds that keep sums of costs far from overflow.
 const LARGEST_COORDINATE: f64 = 1e100;
@@ -115,19 +116,66 @@ pub(crate) trait Costs {
     /// The cost between two points, by their indices in the caller's lists.
     fn get(&self, target: u32, source: u32) -> f64;
 
-    /// Sets the sources that [`fill`](Self::fill) runs over.
-    fn choose(&mut self, sources: &[u32]) -> Result<()>;
+    /// Sets the points that the rows and the columns of [`fill`](Self::fill) stand for.
+    fn choose(&mut self, targets: &[u32], sources: &[u32]) -> Result<()>;
 
-    /// Writes the costs from `target` to the chosen sources from number `first` on.
-    fn fill(&self, target: u32, first: usize, out: &mut [f64]);
+    /// Writes a block of the chosen matrix, with its rows `stride` apart.
+    fn fill(&self, rows: Range<usize>, columns: Range<usize>, out: &mut [f64], stride: usize);
+
+    /// Writes a whole row of the chosen matrix.
+    fn fill_row(&self, row: usize, out: &mut [f64]) {
+        self.fill(row..row + 1, 0..out.len(), out, out.len());
+    }
 }
 
-/// The buffers of a [`PointCosts`].
+/// The buffers of a [`PointCosts`]: the chosen targets and sources.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Chosen {
-    sources: Vec<u32>,
-    /// Their first coordinates, then their second, and so on.
-    coordinates: Vec<f64>,
+    points: [Vec<u32>; 2],
+    /// For a power of distance: all their first coordinates, then their second, and so on.
+    coordinates: [Vec<f64>; 2],
+}
+
+impl Chosen {
+    /// [`Costs::fill`] for the distance to the power `p`.
+    fn fill(
+        &self,
+        p: f64,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        out: &mut [f64],
+        stride: usize,
+    ) {
+        dispatch_with(
+            self,
+            out,
+            &mut (),
+            #[inline(always)]
+            move |Self { points, coordinates }, out, ()| {
+                let [targets, sources] =
+                    [0, 1].map(|side| coordinates[side].chunks(points[side].len()));
+                for (k, (targets, sources)) in targets.zip(sources).enumerate() {
+                    let sources = &sources[columns.clone()];
+                    for (row, target) in targets[rows.clone()].iter().enumerate() {
+                        for (sum, source) in out[row * stride..].iter_mut().zip(sources) {
+                            let square = (source - target) * (source - target);
+                            *sum = if k == 0 { square } else { *sum + square };
+                        }
+                    }
+                }
+                for row in 0..if p == 2.0 { 0 } else { rows.len() } {
+                    let costs = &mut out[row * stride..][..columns.len()];
+                    if p == 1.0 {
+                        costs.iter_mut().for_each(|cost| *cost = power_of_root(*cost, 1.0));
+                    } else {
+                        for cost in costs {
+                            *cost = power_of_root(*cost, p);
+                        }
+                    }
+                }
+            },
+        );
+    }
 }
 
 /// The costs between two lists of checked points.
@@ -169,50 +217,32 @@ impl<S: Coordinates, C: Cost<S>> Costs for PointCosts<'_, S, C> {
         0.0
     }
 
-    fn choose(&mut self, sources: &[u32]) -> Result<()> {
-        self.chosen.sources.clear();
-        self.chosen.sources.extend(sources);
-        if let Some((_, scale)) = self.cost.as_power() {
-            let size = sources.len() * self.sources[sources[0] as usize].dimension();
-            memory::resize("the number of points", &mut self.chosen.coordinates, size, 0.0)?;
-            for (k, values) in self.chosen.coordinates.chunks_mut(sources.len()).enumerate() {
-                for (value, source) in values.iter_mut().zip(sources) {
-                    *value = self.sources[*source as usize].coordinate(k) * scale;
+    fn choose(&mut self, targets: &[u32], sources: &[u32]) -> Result<()> {
+        let sides = [(targets, self.targets), (sources, self.sources)];
+        for (side, (indices, points)) in sides.into_iter().enumerate() {
+            indices.clone_into(&mut self.chosen.points[side]);
+            let Some((_, scale)) = self.cost.as_power() else { continue };
+            let coordinates = &mut self.chosen.coordinates[side];
+            let size = indices.len() * points[indices[0] as usize].dimension();
+            memory::resize("the number of points", coordinates, size, 0.0)?;
+            for (k, values) in coordinates.chunks_mut(indices.len()).enumerate() {
+                for (value, index) in values.iter_mut().zip(indices) {
+                    *value = points[*index as usize].coordinate(k) * scale;
                 }
             }
         }
         Ok(())
     }
 
-    fn fill(&self, target: u32, first: usize, out: &mut [f64]) {
-        let Some((p, scale)) = self.cost.as_power() else {
-            for (cost, source) in out.iter_mut().zip(&self.chosen.sources[first..]) {
-                *cost = self.get(target, *source);
+    fn fill(&self, rows: Range<usize>, columns: Range<usize>, out: &mut [f64], stride: usize) {
+        if let Some((p, _)) = self.cost.as_power() {
+            return self.chosen.fill(p, rows, columns, out, stride);
+        }
+        let [targets, sources] = &self.chosen.points;
+        for (target, row) in targets[rows].iter().zip(out.chunks_mut(stride)) {
+            for (cost, source) in row.iter_mut().zip(&sources[columns.clone()]) {
+                *cost = self.get(*target, *source);
             }
-            return;
-        };
-        let (target, count) = (&self.targets[target as usize], self.chosen.sources.len());
-        dispatch_with(
-            &self.chosen.coordinates[..],
-            out,
-            &mut (),
-            #[inline(always)]
-            move |coordinates, out, ()| {
-                for k in 0..target.dimension() {
-                    let centre = target.coordinate(k) * scale;
-                    for (sum, value) in out.iter_mut().zip(&coordinates[k * count + first..]) {
-                        let square = (value - centre) * (value - centre);
-                        *sum = if k == 0 { square } else { *sum + square };
-                    }
-                }
-                if p == 1.0 {
-                    out.iter_mut().for_each(|cost| *cost = power_of_root(*cost, 1.0));
-                } else if p != 2.0 {
-                    for cost in out {
-                        *cost = power_of_root(*cost, p);
-                    }
-                }
-            },
-        );
+        }
     }
 }

@@ -1,9 +1,15 @@
 //! Optimal transport between weighted points, and resampling by it.
+//!
+//! `solver` turns points into two [`Side`]s of integer masses and a matrix of [`Costs`]. `simplex`
+//! (with `tree`, `scan` and `shortlist`) or `sinkhorn` couples them, and `plan` and `schemes` read
+//! the result.
 
 mod cost;
+mod grouping;
 mod plan;
-mod pricing;
+mod scan;
 mod schemes;
+mod shortlist;
 mod simplex;
 mod sinkhorn;
 mod solver;
@@ -27,8 +33,8 @@ use std::fmt;
 /// as many offspring as particles and two or more coordinates, offspring `i` is drawn near particle
 /// `i`. On a line it is [ordered stratified resampling](crate::hilbert::Ordered).
 ///
-/// The plan is exact, by a network simplex. Memory is linear in the number of points, and time about
-/// quadratic, so there is a [limit](Self::MAX_POINTS).
+/// The plan is exact, by a network simplex. It never stores the cost matrix, but its time is about
+/// quadratic in the number of points, so there is a [limit](Self::MAX_POINTS).
 ///
 /// ```
 /// use smc_core::Stream;

@@ -140,15 +140,15 @@ impl Solver {
         targets: usize,
         costs: &mut dyn Costs,
     ) -> Result<(Vec<f64>, Vec<f64>)> {
-        costs.choose(&(0..sources as u32).collect::<Vec<_>>())?;
+        costs.choose(&Vec::from_iter(0..targets as u32), &Vec::from_iter(0..sources as u32))?;
         let mut known = vec![f64::NEG_INFINITY; sources];
         for (source, potential) in self.columns.points.iter().zip(&self.potentials) {
             known[*source as usize] = *potential;
         }
         let (mut row, mut source_potentials) = (vec![0.0; sources], vec![f64::INFINITY; sources]);
         let mut excess = row.clone();
-        let target_potentials = (0..targets as u32).map(|target| {
-            costs.fill(target, 0, &mut row);
+        let target_potentials = (0..targets).map(|target| {
+            costs.fill_row(target, &mut row);
             dispatch(
                 #[inline(always)]
                 || {
@@ -164,6 +164,10 @@ impl Solver {
             )
         });
         let target_potentials = target_potentials.collect();
+        // The rounding of a far target's costs must not lower a potential that was feasible.
+        for (potential, known) in source_potentials.iter_mut().zip(known) {
+            *potential = potential.max(known);
+        }
         Ok((source_potentials, target_potentials))
     }
 
@@ -171,16 +175,22 @@ impl Solver {
     fn potentials_on_a_line(&self, costs: &impl Costs) -> (Vec<f64>, Vec<f64>) {
         let (rows, columns) = (&self.rows, &self.columns);
         let (mut sources, mut targets) = (vec![0.0; columns.len()], vec![0.0; rows.len()]);
-        let mut last_row = 0;
-        staircase(rows.masses.iter().copied(), columns.masses.iter().copied(), |row, column, _| {
-            let (target, source) = (rows.points[row], columns.points[column]);
+        let mut steps = Vec::new();
+        staircase(rows.masses.iter().copied(), columns.masses.iter().copied(), |i, j, mass| {
+            steps.push((rows.points[i], columns.points[j], mass));
+        });
+        // Outwards from the heaviest step, so that an outlier's large potential comes last.
+        let start = (0..steps.len()).max_by_key(|step| steps[*step].2).unwrap_or(0);
+        let upwards = (start..steps.len()).map(|step| (step, start.max(step.saturating_sub(1))));
+        for (step, before) in upwards.chain((0..start).rev().map(|step| (step, step + 1))) {
+            let (target, source, _) = steps[step];
             let cost = costs.get(target, source);
-            if row == std::mem::replace(&mut last_row, row) {
+            if target == steps[before].0 {
                 sources[source as usize] = cost - targets[target as usize];
             } else {
                 targets[target as usize] = cost - sources[source as usize];
             }
-        });
+        }
         (sources, targets)
     }
 }

@@ -1,11 +1,13 @@
 //! The exact solver: a network simplex that works from coarse to fine.
 //!
-//! Points that are adjacent in Hilbert order are merged in pairs, again and again. The coarsest
+//! Neighbouring points are merged in pairs, again and again. The coarsest
 //! problem starts from its staircase. Each optimal tree is then split into a tree of the next finer
-//! problem, which is already close to optimal.
+//! problem, which is already close to optimal. At each scale, pivots come from a shortlist of near
+//! neighbours, and a scan of all pairs that leads to no pivot proves that the tree is optimal.
 
 use super::cost::Costs;
-use super::pricing::Shortlist;
+use super::scan::Scanner;
+use super::shortlist::{Candidate, Shortlist};
 use super::tree::{Arc, Tree};
 use super::{Entry, Side};
 use crate::staircase::staircase;
@@ -18,6 +20,9 @@ const COARSEST: usize = 16;
 /// column has them all (Orden's perturbation). No set of rows then has just the flow of a set of
 /// columns, so every arc of every tree has a positive flow, and no pivot stalls.
 const SHIFT: u32 = 32;
+
+/// A shortlist is replaced once a sweep yields this many times fewer pivots than its best did.
+const WORN_OUT: usize = 50;
 
 /// Far more scans than any true cost needs.
 const MOST_SCANS: usize = 10_000;
@@ -52,6 +57,7 @@ pub(super) struct Simplex {
     /// The finest first.
     levels: Vec<Level>,
     tree: Tree,
+    scanner: Scanner,
     shortlist: Shortlist,
     arcs: Vec<Arc>,
     /// Arcs, each with the cost of its first half less that of its second.
@@ -85,7 +91,10 @@ impl Simplex {
             mass: ((flow + (1 << (SHIFT - 1))) >> SHIFT) as u64,
         });
         entries.extend(unperturbed.filter(|entry| entry.mass > 0));
-        potentials.extend(self.tree.potentials().1.iter().map(|it| -(it.high + it.low)));
+        // Measured from the heaviest column, since the root may be an outlier.
+        let (columns, masses) = (self.tree.potentials().1, &self.levels[0].columns.masses);
+        let origin = columns[(0..masses.len()).max_by_key(|column| masses[*column]).unwrap_or(0)];
+        potentials.extend(columns.iter().map(|column| column.reduce(0.0, origin)));
         Ok(())
     }
 
@@ -133,16 +142,27 @@ impl Simplex {
     /// Pivots from `arcs` to an optimal tree of `level`.
     fn optimise(&mut self, level: usize, costs: &mut dyn Costs) -> Result<()> {
         let Level { rows, columns } = &self.levels[level];
-        costs.choose(&columns.points)?;
+        costs.choose(&rows.points, &columns.points)?;
         self.tree.build(rows.len(), &self.arcs, |row, column| {
             costs.get(rows.points[row as usize], columns.points[column as usize])
         });
+        self.scanner.reset(&self.tree);
         for _ in 0..MOST_SCANS {
-            self.shortlist.scan(&self.tree, &rows.points, &columns.points, costs);
-            if self.shortlist.sweep(&mut self.tree) == 0 {
+            let pairs = self.scanner.scan(&self.tree, costs);
+            self.shortlist.candidates.clear();
+            self.shortlist.candidates.extend(pairs.map(|(row, column)| {
+                let cost = costs.get(rows.points[row as usize], columns.points[column as usize]);
+                Candidate { row, column, cost }
+            }));
+            let mut pivots = self.shortlist.sweep(&mut self.tree);
+            if pivots == 0 {
                 return Ok(());
             }
-            while self.shortlist.sweep(&mut self.tree) > 0 {}
+            let mut most = pivots;
+            while pivots * WORN_OUT > most {
+                pivots = self.shortlist.sweep(&mut self.tree);
+                most = most.max(pivots);
+            }
         }
         Err(Error::Numerical(
             "the transport solver did not settle: the cost must be the same at every call".into(),

@@ -92,7 +92,7 @@ impl Scaling {
         entries: &mut Vec<Entry>,
         potentials: &mut Vec<f64>,
     ) -> Result<()> {
-        costs.choose(&columns.points)?;
+        costs.choose(&rows.points, &columns.points)?;
         let total = rows.masses.iter().sum::<u64>() as f64;
         self.log_weights.clear();
         self.log_weights.extend(columns.masses.iter().map(|mass| ln(*mass as f64 / total)));
@@ -101,13 +101,13 @@ impl Scaling {
             buffer.resize(columns.len(), 0.0);
         }
         let mut range = 0.0f64;
-        for target in &rows.points {
-            costs.fill(*target, 0, &mut self.row);
+        for row in 0..rows.len() {
+            costs.fill_row(row, &mut self.row);
             range =
                 self.row.iter().fold(range, |range, cost| range.max((cost - self.row[0]).abs()));
         }
-        // Below this, the exponents are all rounding error.
-        let last = settings.regularisation.max(range * f64::EPSILON).clamp(1e-300, 1e300);
+        // The limits bound the number of stages, and keep the exponents finite.
+        let last = settings.regularisation.max(range * 1e-40).clamp(1e-300, 1e300);
         let mut epsilon = range;
         while epsilon > last {
             self.iterate(epsilon, STAGE_TOLERANCE, STAGE_ITERATIONS, (rows, columns), costs);
@@ -119,9 +119,9 @@ impl Scaling {
         Ok(())
     }
 
-    /// Sets `row` in proportion to the plan's row for `target`, and returns its sum.
-    fn fill_row(&mut self, target: u32, epsilon: f64, costs: &dyn Costs) -> f64 {
-        costs.fill(target, 0, &mut self.row);
+    /// Sets `row` in proportion to row `index` of the plan, and returns its sum.
+    fn fill_row(&mut self, index: usize, epsilon: f64, costs: &dyn Costs) -> f64 {
+        costs.fill_row(index, &mut self.row);
         let (row, potentials, log_weights) =
             (&mut self.row[..], &self.potentials, &self.log_weights);
         dispatch(
@@ -148,10 +148,14 @@ impl Scaling {
         costs: &dyn Costs,
     ) {
         let total = rows.masses.iter().sum::<u64>() as f64;
+        // The earlier stages leave a common offset, which would round away this one's finer detail.
+        let heaviest = (0..columns.len()).max_by_key(|column| columns.masses[*column]);
+        let offset = self.potentials[heaviest.unwrap_or(0)];
+        self.potentials.iter_mut().for_each(|potential| *potential -= offset);
         for _ in 0..iterations {
             self.column_sums.fill(0.0);
-            for (target, mass) in rows.points.iter().zip(&rows.masses) {
-                let scale = *mass as f64 / self.fill_row(*target, epsilon, costs);
+            for (row, mass) in rows.masses.iter().enumerate() {
+                let scale = *mass as f64 / self.fill_row(row, epsilon, costs);
                 dispatch(
                     #[inline(always)]
                     || {
@@ -184,8 +188,8 @@ impl Scaling {
     ) {
         self.left[0].clone_from(&rows.masses);
         self.left[1].clone_from(&columns.masses);
-        for (row, target) in rows.points.iter().enumerate() {
-            let sum = self.fill_row(*target, epsilon, costs);
+        for row in 0..rows.len() {
+            let sum = self.fill_row(row, epsilon, costs);
             let (scale, [rows_left, columns_left]) =
                 (rows.masses[row] as f64 / sum, &mut self.left);
             for (column, (value, left)) in (0..).zip(self.row.iter().zip(columns_left)) {

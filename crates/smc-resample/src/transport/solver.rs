@@ -1,6 +1,7 @@
 //! From weighted points to a plan: checks, ordering, and the choice of method.
 
 use super::cost::{Chosen, Cost, PointCosts, check_point};
+use super::grouping::Grouping;
 use super::simplex::Simplex;
 use super::sinkhorn::{Scaling, Sinkhorn};
 use super::{Entry, Side, Transport};
@@ -30,9 +31,9 @@ pub(crate) fn checked_weights<'a, S: Coordinates>(
 /// The buffers of every method, and the latest plan.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Solver {
-    /// The targets, in Hilbert order.
+    /// The targets, with neighbours together.
     pub rows: Side,
-    /// The sources, in Hilbert order.
+    /// The sources, likewise.
     pub columns: Side,
     /// The sum of the masses of either side.
     pub total: u64,
@@ -45,6 +46,7 @@ pub(super) struct Solver {
     /// Draws from the staircase without building it.
     pub on_a_line: Option<Ordered>,
     order: HilbertOrder,
+    grouping: Grouping,
     chosen: Chosen,
     simplex: Simplex,
     scaling: Scaling,
@@ -141,8 +143,9 @@ impl<C> Transport<C> {
     where
         C: Cost<S>,
     {
-        let Solver { rows, columns, entries, potentials, chosen, simplex, scaling, .. } =
-            &mut self.solver;
+        let Solver {
+            rows, columns, entries, potentials, grouping, chosen, simplex, scaling, ..
+        } = &mut self.solver;
         entries.clear();
         potentials.clear();
         if sorts {
@@ -162,7 +165,14 @@ impl<C> Transport<C> {
             Some(settings) => {
                 scaling.solve(settings, (rows, columns), &mut costs, entries, potentials)?;
             }
-            None => simplex.solve((rows, columns), &mut costs, entries, potentials)?,
+            None => {
+                // A user's cost may have nothing to do with the units of the coordinates.
+                if self.cost.as_power().is_some() {
+                    grouping.regroup(rows, targets);
+                    grouping.regroup(columns, sources);
+                }
+                simplex.solve((rows, columns), &mut costs, entries, potentials)?;
+            }
         }
         entries.sort_unstable_by_key(Entry::place);
         costs.check()

@@ -49,6 +49,22 @@ struct Node {
     rise: f64,
 }
 
+/// Whether an arc of `cost` is cheaper than the way round its cycle, whose `rises` lead up from its row
+/// and from its column. A gain beyond any rounding error is a true one, so no tree comes round again.
+#[inline]
+fn gains(cost: f64, rises: [impl ExactSizeIterator<Item = f64> + Clone; 2]) -> bool {
+    let [(row, row_size), (column, column_size)] = rises
+        .clone()
+        .map(|rises| rises.fold((0.0, 0.0), |(sum, size), rise| (sum + rise, size + rise.abs())));
+    let share = (rises[0].len() + rises[1].len()) as f64 * f64::EPSILON;
+    let (reduced, rounding) = (cost - row + column, share * (cost.abs() + row_size + column_size));
+    if reduced.abs() > rounding {
+        return reduced < 0.0;
+    }
+    let [row, column] = rises.map(|rises| rises.fold(Potential::default(), Potential::plus));
+    row.reduce(cost, column) < -4.0 * (f64::EPSILON * cost.abs() + share * rounding)
+}
+
 /// Nodes `0..rows` are the rows, and the rest are the columns.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Tree {
@@ -184,14 +200,7 @@ impl Tree {
         let ends = [row, self.rows + column];
         let lengths = self.walk(ends[0], ends[1]);
         let paths = [&self.paths[0][..lengths[0]], &self.paths[1][..lengths[1]]];
-        let [(row_rise, row_size), (column_rise, column_size)] = paths.map(|path| {
-            let rises = path.iter().map(|node| self.nodes[*node as usize].rise);
-            rises.fold((0.0, 0.0), |(sum, size), rise| (sum + rise, size + rise.abs()))
-        });
-        // A gain beyond any rounding error is a true one, so no tree comes round again.
-        let terms = (lengths[0] + lengths[1]) as f64;
-        let rounding = terms * f64::EPSILON * (cost.abs() + row_size + column_size);
-        if cost - row_rise + column_rise >= -rounding {
+        if !gains(cost, paths.map(|path| path.iter().map(|node| self.nodes[*node as usize].rise))) {
             return false;
         }
 
