@@ -82,7 +82,8 @@ proptest! {
 
     #[test]
     fn plans_for_any_cost_are_certified((x, w) in awkward_sample(60), (y, v) in awkward_sample(60)) {
-        let costs: [fn(&[f64; 3], &[f64; 3]) -> f64; 4] = [
+        type Point = [f64; 3];
+        let costs: [fn(&Point, &Point) -> f64; 4] = [
             |a, b| squared_distance(a, b).powf(0.25),
             |a, b| (37.0 * a[0] * b[1] + 11.0 * a[1] - b[0]).sin(),
             |a, b| f64::from(a != b),

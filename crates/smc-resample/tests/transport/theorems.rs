@@ -89,9 +89,8 @@ fn theorem_2_bounds_the_variance_on_a_line() {
     let noise = &mut Stream::new(3);
     let (x, w) = (normals(2000, noise), log_normal_weights(2000, noise));
     let range = x.iter().fold(0.0, |a, b| b.max(a)) - x.iter().fold(0.0, |a, b| b.min(a));
-    let functions: [(fn(f64) -> f64, f64); 3] =
-        [(|x| x, 1.0), (f64::abs, 1.0), (|x| (3.0 * x).sin(), 3.0)];
-    for (function, lipschitz) in functions {
+    let functions: [fn(f64) -> f64; 3] = [|x| x, f64::abs, |x| (3.0 * x).sin()];
+    for (function, lipschitz) in functions.into_iter().zip([1.0, 1.0, 3.0]) {
         let values: Vec<f64> = x.iter().map(|x| function(*x)).collect();
         let bound = |m: usize| (lipschitz * range / (2.0 * m as f64)).powi(2);
         for m in [1, 3, 30, 2000, 5000] {
