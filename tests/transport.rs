@@ -63,8 +63,7 @@ fn plane() -> (LinearGaussian<Const<2>>, [Option<Point>; 4]) {
 fn likelihoods_are_unbiased_against_the_kalman_filter() {
     let (model, data) = plane();
     let exact = model.kalman_filter(&data).unwrap().log_likelihood;
-    check_each_scheme!((&model, Bootstrap, exact), &data, |a: &Point, b: &Point| (a - b)
-        .norm());
+    check_each_scheme!((&model, Bootstrap, exact), &data, |a: &Point, b: &Point| (a - b).norm());
 }
 
 #[test]
