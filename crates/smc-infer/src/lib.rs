@@ -1,13 +1,43 @@
-//! Parameter inference.
+//! Parameter inference: from a model with unknown parameters to their posterior.
+//!
+//! A [`Prior`] names the parameters, and [`Mcmc`] runs chains over them with one of three methods:
+//! [`Pmmh`] for any state-space model, [`ParticleGibbs`] for one that has a transition density, and
+//! [`PseudoMarginal`] for any unbiased estimate of a likelihood. [`Tempering`] also gives the
+//! evidence, and [`ModelCheck`] finds a density that disagrees with its sampler.
+//!
+//! ```
+//! use smc_core::distributions::Normal;
+//! use smc_filter::ParticleFilter;
+//! use smc_infer::{Mcmc, Pmmh, Prior};
+//! use smc_models::{LocalLevel, NILE};
+//!
+//! let prior = Prior::new()
+//!     .real("ln_obs_var", Normal::new(9.0, 2.0))
+//!     .real("ln_state_var", Normal::new(7.0, 2.0));
+//! let model = |p: &[f64]| LocalLevel { obs_var: p[0].exp(), state_var: p[1].exp(), ..LocalLevel::default() };
+//! let chains = Mcmc::new(prior).draws(1000).run(&Pmmh::new(ParticleFilter::new(128), model, &NILE))?;
+//!
+//! println!("{chains}");
+//! assert!((chains.summary()?[0].mean - 9.621).abs() < 0.1);
+//! # Ok::<(), smc_core::Error>(())
+//! ```
 
 mod chains;
+mod check;
+mod choose_particles;
+mod gibbs;
 mod mcmc;
 mod pmmh;
 mod prior;
 mod pseudo_marginal;
+mod tempering;
 
 pub use chains::{Chain, Chains, Summary};
+pub use check::{ModelCheck, ModelReport};
+pub use choose_particles::{ChooseParticles, ParticleChoice};
+pub use gibbs::ParticleGibbs;
 pub use mcmc::{Mcmc, Method, Progress, Sampler};
 pub use pmmh::Pmmh;
 pub use prior::Prior;
 pub use pseudo_marginal::PseudoMarginal;
+pub use tempering::{Tempered, Tempering, tempering_step};

@@ -58,7 +58,7 @@ where
         Ok((log_likelihood(filter, self.data)?, ()))
     }
 
-    fn settings(&self) -> Result<Settings> {
+    fn settings(&self, _dimension: usize) -> Result<Settings> {
         let (seed, proposal, resampler) = self.filter.parts();
         if !resampler.is_unbiased() {
             return Err(Error::Incompatible(format!(
@@ -66,9 +66,11 @@ where
                 resampler.name()
             )));
         }
+        let threshold = self.filter.ess_threshold_setting();
         Ok(Settings::new("PMMH chains")
             .with("particles", self.filter.particle_count())
             .with("the filter's seed", seed)
+            .with("ESS threshold", threshold.map_or("the default".into(), |set| set.to_string()))
             .with("proposal", proposal.name())
             .with("resampler", resampler.name()))
     }

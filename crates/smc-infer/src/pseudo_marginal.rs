@@ -57,7 +57,7 @@ impl<L: Clone + Send + Sync> Method for PseudoMarginal<'_, L> {
         (self.0)(parameters, &mut context.noise)
     }
 
-    fn settings(&self) -> Result<Settings> {
+    fn settings(&self, _dimension: usize) -> Result<Settings> {
         Ok(Settings::new("pseudo-marginal chains"))
     }
 

@@ -4,6 +4,7 @@ mod autocovariance;
 mod summary;
 
 pub use summary::Summary;
+pub(crate) use summary::mean_and_variance;
 
 use serde::{Deserialize, Serialize};
 use smc_core::{Error, Result};
@@ -54,17 +55,17 @@ impl<L> Chain<L> {
 
     /// The share of proposals that were accepted, which is 0 before the first draw.
     pub fn acceptance_rate(&self) -> f64 {
-        Self::pooled_acceptance([self]).unwrap_or(0.0)
+        Self::pooled_acceptance([self])
     }
 
-    pub(crate) fn pooled_acceptance<'a>(chains: impl IntoIterator<Item = &'a Self>) -> Option<f64>
+    pub(crate) fn pooled_acceptance<'a>(chains: impl IntoIterator<Item = &'a Self>) -> f64
     where
         L: 'a,
     {
         let shares = chains.into_iter().flat_map(|chain| &chain.acceptances);
         let (sum, count) =
             shares.fold((0.0, 0.0), |(sum, count), share| (sum + share, count + 1.0));
-        (count > 0.0).then(|| sum / count)
+        sum / f64::max(count, 1.0)
     }
 }
 
@@ -96,7 +97,7 @@ impl<L> Chains<L> {
 
     /// The share of proposals that were accepted, which is 0 before the first draw.
     pub fn acceptance_rate(&self) -> f64 {
-        Chain::pooled_acceptance(&self.chains).unwrap_or(0.0)
+        Chain::pooled_acceptance(&self.chains)
     }
 
     /// The summary of each parameter. It needs four draws in each chain.

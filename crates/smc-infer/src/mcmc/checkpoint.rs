@@ -58,10 +58,13 @@ where
             }
         }
         self.runners = runners;
+        for runner in &mut self.runners {
+            runner.accepted = runner.chain.acceptances.iter().sum();
+        }
         Ok(())
     }
 
-    fn fits(&self, Runner { iterations, state, chain }: &Runner<K::Latent>) -> bool {
+    fn fits(&self, Runner { iterations, state, chain, .. }: &Runner<K::Latent>) -> bool {
         let d = self.settings.prior.dimension();
         let draws = iterations.saturating_sub(self.settings.warm_up);
         chain.has_shape(d, draws)
@@ -81,7 +84,7 @@ where
         let initial = initial.as_ref().map_or("from the prior".into(), |values| {
             values.iter().map(f64::to_string).collect::<Vec<_>>().join(" ")
         });
-        Ok((self.method.settings()?)
+        Ok((self.method.settings(prior.dimension())?)
             .with("the list of parameters", prior.describe())
             .with("chains", chains)
             .with("warm-up", warm_up)

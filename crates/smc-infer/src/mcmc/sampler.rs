@@ -1,7 +1,7 @@
 //! Running chains: the one loop of every method.
 
 use super::state::{Context, Method, State};
-use super::walk::{Phase, Walk};
+use super::walk::{Phase, Walk, heat};
 use super::{Mcmc, Progress};
 use crate::{Chain, Chains};
 use rayon::prelude::*;
@@ -36,18 +36,21 @@ pub(super) struct Runner<L> {
     /// `None` before the first iteration.
     pub state: Option<State<L>>,
     pub chain: Chain<L>,
+    /// The sum of the chain's acceptances, so that reporting progress takes constant time.
+    #[serde(skip)]
+    pub accepted: f64,
 }
 
 impl<'a, K: Method> Sampler<'a, K> {
     pub(super) fn new(settings: Mcmc, method: &'a K, chains: Range<usize>) -> Result<Self> {
         settings.validate()?;
-        method.settings()?;
+        method.settings(settings.prior.dimension())?;
         let (d, count, draws) = (settings.prior.dimension(), chains.len(), settings.draws);
         memory::check("chains", count, size_of::<(Runner<K::Latent>, K::Buffers)>() + 8 * d * d)?;
         memory::check("chains × draws", count.saturating_mul(draws), 8 * (d + 2))?;
         let latents = count.saturating_mul(settings.latent_count(draws));
         memory::check("the number of latent values kept", latents, method.latent_bytes())?;
-        let runner = |_| Runner { iterations: 0, state: None, chain: Chain::new(d) };
+        let runner = |_| Runner { iterations: 0, state: None, chain: Chain::new(d), accepted: 0.0 };
         Ok(Self {
             runners: chains.clone().map(runner).collect(),
             buffers: chains.clone().map(|_| K::Buffers::default()).collect(),
@@ -61,7 +64,7 @@ impl<'a, K: Method> Sampler<'a, K> {
     /// Makes this many more iterations of each chain, or as many as remain. How a run is divided
     /// into calls does not change its result. After an error, the draws so far are still there.
     pub fn advance(&mut self, iterations: usize) -> Result<Progress> {
-        let Progress { iterations: done, total, .. } = self.position();
+        let Progress { iterations: done, total, .. } = self.progress();
         let until = done.saturating_add(iterations).min(total);
         let Self { settings, method, runners, buffers, first_chain, threads } = self;
         let serial = runners.len() >= settings.threads.unwrap_or_else(rayon::current_num_threads);
@@ -73,8 +76,9 @@ impl<'a, K: Method> Sampler<'a, K> {
                         let path = [(*first_chain + k) as u64, runner.iterations as u64];
                         let noise = Stream::keyed(settings.seed, &path);
                         let phase = Phase::at(runner.iterations, settings.warm_up);
-                        let prior = &settings.prior;
-                        let mut context = Context { prior, buffers, noise, phase, serial };
+                        let (prior, heat) =
+                            (&settings.prior, heat(runner.iterations, settings.warm_up));
+                        let mut context = Context { prior, buffers, noise, phase, heat, serial };
                         runner.iterate(settings, *method, &mut context)?;
                     }
                     Ok(())
@@ -86,14 +90,12 @@ impl<'a, K: Method> Sampler<'a, K> {
 
     /// How far the chains have come.
     pub fn progress(&self) -> Progress {
-        let chains = self.runners.iter().map(|runner| &runner.chain);
-        Progress { acceptance_rate: Chain::pooled_acceptance(chains), ..self.position() }
-    }
-
-    fn position(&self) -> Progress {
         let Mcmc { warm_up, draws, .. } = self.settings;
         let iterations = self.runners.iter().map(|runner| runner.iterations).min().unwrap_or(0);
-        Progress { iterations, warm_up, total: warm_up + draws, acceptance_rate: None }
+        let kept: usize = self.runners.iter().map(|runner| runner.chain.acceptances.len()).sum();
+        let accepted: f64 = self.runners.iter().map(|runner| runner.accepted).sum();
+        let acceptance_rate = (kept > 0).then(|| accepted / kept as f64);
+        Progress { iterations, warm_up, total: warm_up + draws, acceptance_rate }
     }
 
     /// A copy of the draws so far.
@@ -137,6 +139,7 @@ impl<L: Clone> Runner<L> {
         };
         if let Some(draw) = self.iterations.checked_sub(settings.warm_up) {
             self.chain.push(&state.point.parameters, state.log_likelihood, acceptance);
+            self.accepted += acceptance;
             if self.chain.latents.len() < settings.latent_count(draw + 1) {
                 self.chain.latents.push(state.latent.clone());
             }
@@ -154,7 +157,7 @@ fn first_state<K: Method>(
     let prior = &settings.prior;
     let walk = Walk::new(prior, &mut context.noise)?;
     let fixed = settings.initial.is_some() || prior.dimension() == 0;
-    let mut wanted = if fixed { 1 } else { CANDIDATES };
+    let (wanted, mut found) = (if fixed { 1 } else { CANDIDATES }, Vec::new());
     let mut best: Option<State<K::Latent>> = None;
     for _ in 0..ATTEMPTS {
         let point = match &settings.initial {
@@ -169,10 +172,15 @@ fn first_state<K: Method>(
         if best.as_ref().is_none_or(|best| height > best.log_likelihood + best.point.log_prior) {
             best = Some(State { point, log_likelihood, walk: walk.clone(), latent });
         }
-        wanted -= 1;
-        if wanted == 0 {
+        found.push(log_likelihood);
+        if found.len() == wanted {
             break;
         }
+    }
+    // The third best shows how far the best is from the top, and the worst only how bad a tail is.
+    found.sort_by(f64::total_cmp);
+    if let (Some(state), [.., third, _, first], true) = (&mut best, &found[..], K::MARGINAL) {
+        state.walk.flatten(first - third);
     }
     best.ok_or_else(|| {
         let place = if fixed { "tries at the initial point" } else { "draws from the prior" };

@@ -23,6 +23,10 @@ pub trait Method: Sync {
     #[doc(hidden)]
     type Buffers: Default + Send;
 
+    /// Whether the moves see an estimate of the likelihood, rather than a density given a path.
+    #[doc(hidden)]
+    const MARGINAL: bool = true;
+
     /// The log of an unbiased estimate of the likelihood, and the latent value that goes with it.
     #[doc(hidden)]
     fn estimate(
@@ -39,8 +43,9 @@ pub trait Method: Sync {
         state: &mut State<Self::Latent>,
         context: &mut Context<'_, Self::Buffers>,
     ) -> Result<f64> {
-        let accepted = state
-            .metropolis(context, true, |parameters, context| self.estimate(parameters, context))?;
+        let accepted = state.metropolis(context, Self::MARGINAL, |parameters, context| {
+            self.estimate(parameters, context)
+        })?;
         if context.phase == Phase::Learn {
             state.walk.learn(&state.point.position);
         }
@@ -49,7 +54,7 @@ pub trait Method: Sync {
 
     /// Checks the settings, and returns those that a checkpoint must share.
     #[doc(hidden)]
-    fn settings(&self) -> Result<Settings>;
+    fn settings(&self, dimension: usize) -> Result<Settings>;
 
     #[doc(hidden)]
     fn data(&self) -> &Self::Data;
@@ -73,6 +78,7 @@ pub struct Context<'a, B> {
     pub(crate) buffers: &'a mut B,
     pub(crate) noise: Stream,
     pub(crate) phase: Phase,
+    pub(crate) heat: f64,
     /// Whether the chains occupy all the threads, so that a filter should stay on its own.
     pub(crate) serial: bool,
 }
@@ -120,8 +126,9 @@ impl<L> State<L> {
         let estimate =
             if possible { context.evaluate(&point.parameters, estimator)? } else { None };
         let probability = estimate.as_ref().map_or(0.0, |(log_likelihood, _)| {
-            let log_ratio =
-                (log_likelihood - self.log_likelihood) + (point.log_prior - self.point.log_prior);
+            let log_ratio = self.walk.exponent(context.heat)
+                * (log_likelihood - self.log_likelihood)
+                + (point.log_prior - self.point.log_prior);
             exp(log_ratio.min(0.0))
         });
         if context.phase != Phase::Sample {

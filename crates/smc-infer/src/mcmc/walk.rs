@@ -29,7 +29,7 @@ pub(crate) fn displace(position: &mut [f64], factor: &[f64], scale: f64, noise: 
 /// How far a chain has come.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Phase {
-    /// The first fifth of warm-up. Coordinates move one at a time, so that each finds its own
+    /// The first tenth of warm-up. Coordinates move one at a time, so that each finds its own
     /// scale, however much the scales differ.
     Search,
     /// The rest of warm-up: all coordinates move, and the walk learns their covariance.
@@ -41,11 +41,17 @@ pub(crate) enum Phase {
 impl Phase {
     pub fn at(iteration: usize, warm_up: usize) -> Self {
         match iteration {
-            _ if iteration < warm_up / 5 => Self::Search,
+            _ if iteration < warm_up / 10 => Self::Search,
             _ if iteration < warm_up => Self::Learn,
             _ => Self::Sample,
         }
     }
+}
+
+/// 1 during the search, then falling to 0 at the middle of warm-up.
+pub(crate) fn heat(iteration: usize, warm_up: usize) -> f64 {
+    let (start, end) = (warm_up / 10, warm_up / 2);
+    if iteration >= end { 0.0 } else { ((end - iteration) as f64 / (end - start) as f64).min(1.0) }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -69,6 +75,8 @@ pub(crate) struct Walk {
     /// The numbers of `Stay`, `One` and `All` moves in warm-up.
     moves: [usize; 3],
     samples: usize,
+    /// The log of the power to which warm-up first raises the likelihood.
+    log_first_exponent: f64,
 }
 
 impl Walk {
@@ -85,16 +93,40 @@ impl Walk {
             factor[k * d + k] = 0.25 * spread.clamp(f64::MIN_POSITIVE, 1.0);
         }
         let log_scale = ln(BEST_STEP / (d.max(1) as f64).sqrt());
-        Ok(Self { factor, mean: vec![0.0; d], log_scale, ceiling: 1.0, moves: [0; 3], samples: 0 })
+        Ok(Self {
+            factor,
+            mean: vec![0.0; d],
+            log_scale,
+            ceiling: 1.0,
+            moves: [0; 3],
+            samples: 0,
+            log_first_exponent: 0.0,
+        })
     }
 
     /// Whether a walk from a file can be used in `d` dimensions.
     pub fn fits(&self, d: usize) -> bool {
-        let mut numbers =
-            self.factor.iter().chain(&self.mean).chain([&self.log_scale, &self.ceiling]);
+        let mut numbers = self.factor.iter().chain(&self.mean).chain([
+            &self.log_scale,
+            &self.ceiling,
+            &self.log_first_exponent,
+        ]);
         (self.factor.len(), self.mean.len()) == (d * d, d)
             && numbers.all(|number| number.is_finite())
             && self.moves.iter().chain([&self.samples]).all(|count| *count <= usize::MAX / 8)
+    }
+
+    /// Makes warm-up begin with a likelihood so flat that a chain is already at equilibrium, where
+    /// log-likelihoods differ by `spread`. A chain that had to climb from far away would learn the
+    /// line of its climb in place of the posterior's shape.
+    pub fn flatten(&mut self, spread: f64) {
+        let d = self.mean.len().max(1) as f64;
+        self.log_first_exponent = ln(d / spread.clamp(d, f64::MAX));
+    }
+
+    /// The power of the likelihood at this [`heat`]. It is exactly 1 once that is 0.
+    pub fn exponent(&self, heat: f64) -> f64 {
+        if heat == 0.0 { 1.0 } else { exp(heat * self.log_first_exponent) }
     }
 
     pub fn next_move(&self, phase: Phase, noisy: bool) -> Move {

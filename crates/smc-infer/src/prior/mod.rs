@@ -1,7 +1,9 @@
-//! Priors, and the maps between parameters and unconstrained space.
+//! Priors.
 
+mod bounds;
+
+use bounds::Bounds;
 use smc_core::distributions::Distribution;
-use smc_core::math::{exp, ln};
 use smc_core::{Error, Result, Stream};
 use std::fmt;
 use std::sync::Arc;
@@ -57,49 +59,6 @@ impl<D: Distribution<Value = f64>, G: Fn(&[f64]) -> D + Send + Sync> Law for G {
         distribution.validate()?;
         let value = distribution.draw(noise);
         noise.check().map(|()| value)
-    }
-}
-
-/// An open interval.
-#[derive(Debug, Clone, Copy)]
-struct Bounds(f64, f64);
-
-impl Bounds {
-    fn contain(self, value: f64) -> bool {
-        self.0 < value && value < self.1
-    }
-
-    /// The parameter at the unconstrained `position`, and the log of the map's derivative there.
-    fn constrain(self, position: f64) -> (f64, f64) {
-        let Self(lower, upper) = self;
-        match (lower.is_finite(), upper.is_finite()) {
-            (false, false) => (position, 0.0),
-            (true, false) => (lower + exp(position), position),
-            (false, true) => (upper - exp(position), position),
-            (true, true) => {
-                // Measured from the nearer bound, which keeps the precision there.
-                let odds = exp(-position.abs());
-                let gap = (upper - lower) * (odds / (1.0 + odds));
-                let value = if position < 0.0 { lower + gap } else { upper - gap };
-                (value, ln(upper - lower) - position.abs() - 2.0 * ln(1.0 + odds))
-            }
-        }
-    }
-
-    fn unconstrain(self, value: f64) -> f64 {
-        let Self(lower, upper) = self;
-        match (lower.is_finite(), upper.is_finite()) {
-            (false, false) => value,
-            (true, false) => ln(value - lower),
-            (false, true) => ln(upper - value),
-            (true, true) => ln(value - lower) - ln(upper - value),
-        }
-    }
-}
-
-impl fmt::Display for Bounds {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "({}, {})", self.0, self.1)
     }
 }
 

@@ -1,0 +1,212 @@
+//! Waste-free sequential Monte Carlo, from the prior to the posterior.
+
+mod moves;
+mod step;
+
+pub use step::tempering_step;
+
+use crate::chains::mean_and_variance;
+use crate::mcmc::state::Context;
+use crate::mcmc::walk::{BEST_STEP, Phase, best_acceptance};
+use crate::{Chain, Chains, Prior};
+use moves::{Group, Moves, covariance_factor, evaluate};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use smc_core::block::check_count;
+use smc_core::math::ln;
+use smc_core::parallel::Threads;
+use smc_core::{Error, Result, Stream, Weights, memory};
+use smc_resample::{Systematic, resample};
+use step::bounded_step;
+
+/// A run that needs more stages than this is refused.
+const MAX_STAGES: usize = 10_000;
+
+/// A sampler for static models that also estimates the evidence (Dau and Chopin, 2022).
+///
+/// Its targets are prior × likelihood^exponent, and each exponent is as far from the last as keeps
+/// a set effective sample size. A stage resamples a few particles, runs a random-walk chain from
+/// each, and keeps every state of those chains: chains × draws particles in all.
+///
+/// ```
+/// use smc_core::distributions::{Distribution, Normal};
+/// use smc_infer::{Prior, Tempering};
+///
+/// let prior = Prior::new().real("mu", Normal::new(0.0, 4.0));
+/// let result = Tempering::new(prior).run(|mu, _| Ok(Normal::new(mu[0], 3.0).log_density(&15.0)))?;
+/// let exact = Normal::new(0.0, 5.0).log_density(&15.0);
+/// assert!((result.log_evidence - exact).abs() < 4.0 * result.standard_error);
+/// # Ok::<(), smc_core::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Tempering {
+    prior: Prior,
+    chains: usize,
+    draws: usize,
+    ess_fraction: f64,
+    seed: u64,
+    threads: Option<usize>,
+}
+
+/// The result of [`Tempering`].
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Tempered {
+    /// The log of the estimate of the evidence, the integral of prior × likelihood.
+    pub log_evidence: f64,
+    /// Its standard error, from the differences between chains. It is too small if the chains are
+    /// too short to forget where they started.
+    pub standard_error: f64,
+    /// The exponent of each stage. The last is 1.
+    pub exponents: Vec<f64>,
+    /// The acceptance rate of each stage.
+    pub acceptance_rates: Vec<f64>,
+    /// The chains of the last stage: equally weighted draws from the posterior.
+    pub posterior: Chains,
+}
+
+impl Tempering {
+    /// 100 chains, an effective sample size of a half, and seed 0.
+    pub fn new(prior: Prior) -> Self {
+        let draws = 100 * prior.dimension().max(2);
+        Self { prior, chains: 100, draws, ess_fraction: 0.5, seed: 0, threads: None }
+    }
+
+    /// Sets the number of particles that a stage resamples, each of which starts a chain.
+    pub fn chains(mut self, chains: usize) -> Self {
+        self.chains = chains;
+        self
+    }
+
+    /// Sets the length of each chain. The default is 100 for each parameter, and at least 200.
+    pub fn draws(mut self, draws: usize) -> Self {
+        self.draws = draws;
+        self
+    }
+
+    /// Sets the effective sample size that each stage keeps, as a fraction of the particles whose
+    /// likelihood is not zero. A higher one makes more stages.
+    pub fn ess_fraction(mut self, fraction: f64) -> Self {
+        self.ess_fraction = fraction;
+        self
+    }
+
+    /// Sets the seed. One seed gives the same bits on any number of threads.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = seed;
+        self
+    }
+
+    /// Uses at most this many threads, rather than rayon's current pool.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = Some(threads);
+        self
+    }
+
+    /// `log_likelihood(parameters, noise)` is exact, or the log of an unbiased estimate as for
+    /// [`PseudoMarginal::new`](crate::PseudoMarginal::new), such as a filter's.
+    pub fn run(
+        &self,
+        log_likelihood: impl Fn(&[f64], &mut Stream) -> Result<f64> + Sync,
+    ) -> Result<Tempered> {
+        self.validate()?;
+        let (prior, d, threads) =
+            (&self.prior, self.prior.dimension(), Threads::new(self.threads)?);
+        let mut groups = self.stage(0, &threads, |_, group, context| {
+            (0..self.draws).try_for_each(|_| {
+                let point = prior.draw_point(&mut context.noise)?;
+                evaluate(&log_likelihood, &point, context)
+                    .map(|value| group.push(&point, value, true))
+            })
+        })?;
+
+        let (mut exponents, mut acceptance_rates) = (Vec::new(), Vec::new());
+        let (mut exponent, mut log_evidence, mut variance, mut shrinkage) = (0.0, 0.0, 0.0, 1.0);
+        while exponent < 1.0 {
+            if exponents.len() == MAX_STAGES {
+                let reason = format!("{MAX_STAGES} reached only the exponent {exponent:e}");
+                return Err(Error::too_large("the number of stages", reason));
+            }
+            let values: Vec<f64> =
+                groups.iter().flat_map(|group| &group.chain.log_likelihoods).copied().collect();
+            let alive = values.iter().filter(|value| value.is_finite()).count();
+            if alive == 0 {
+                let fault =
+                    format!("the likelihood was zero in all {} draws from the prior", values.len());
+                return Err(Error::Numerical(fault));
+            }
+            let step = bounded_step(&values, self.ess_fraction * alive as f64, 1.0 - exponent)?;
+            exponent = if step == 1.0 - exponent { 1.0 } else { exponent + step };
+            let weights =
+                Weights::from_log(&values.iter().map(|value| step * value).collect::<Vec<_>>())?;
+            log_evidence += weights.log_sum() - ln(values.len() as f64);
+            let (size, weights) = (weights.effective_sample_size(), weights.to_vec());
+            // Each chain's weight is an independent estimate of the stage's factor in the evidence.
+            let shares: Vec<f64> =
+                weights.chunks(self.draws).map(|chain| chain.iter().sum()).collect();
+            variance += self.chains as f64 * mean_and_variance(&shares).1;
+
+            let number = exponents.len() as u64 + 1;
+            let factor = covariance_factor(&groups, &weights, size, d)?;
+            let scale = shrinkage * BEST_STEP / (d as f64).sqrt();
+            let moves = Moves { exponent, factor, scale, length: self.draws };
+            let mut noise = Stream::keyed(self.seed, &[number]);
+            let starts = resample(&mut Systematic::new(), &weights, self.chains, &mut noise)?;
+            groups = self.stage(number, &threads, |index, group, context| {
+                let start = starts[index] as usize;
+                let columns = groups[start / self.draws].chain.parameters.iter();
+                let parameters = columns.map(|column| column[start % self.draws]).collect();
+                let point = prior.point("a particle", parameters)?;
+                moves.run(&log_likelihood, point, values[start], group, context)
+            })?;
+            let rate = Chain::pooled_acceptance(groups.iter().map(|group| &group.chain));
+            // The cloud's covariance is too wide a step where the target has several modes.
+            shrinkage = (shrinkage * (rate / (0.7 * best_acceptance(d))).clamp(0.1, 2.0)).min(1.0);
+            exponents.push(exponent);
+            acceptance_rates.push(rate);
+        }
+        let chains = groups.into_iter().map(|group| group.chain).collect();
+        let (posterior, standard_error) =
+            (Chains { names: prior.names(), chains }, variance.sqrt());
+        Ok(Tempered { log_evidence, standard_error, exponents, acceptance_rates, posterior })
+    }
+
+    fn validate(&self) -> Result<()> {
+        let Self { prior, chains, draws, ess_fraction, .. } = self;
+        prior.validate()?;
+        Error::require(prior.dimension() > 0, "the number of parameters", 0, "at least 1")?;
+        Error::require(*chains >= 2, "chains", chains, "at least 2")?;
+        Error::require(*draws >= 2, "draws", draws, "at least 2")?;
+        let inside = 0.0 < *ess_fraction && *ess_fraction < 1.0;
+        Error::require(inside, "the ESS fraction", ess_fraction, "strictly between 0 and 1")?;
+        let (name, particles) = ("chains × draws", chains.saturating_mul(*draws));
+        check_count(name, particles)?;
+        memory::check(name, particles, 32 * prior.dimension() + 64)
+    }
+
+    /// Lets `fill(index, group, context)` make each group of stage `number`.
+    fn stage(
+        &self,
+        number: u64,
+        threads: &Threads,
+        fill: impl Fn(usize, &mut Group, &mut Context<'_, ()>) -> Result<()> + Sync,
+    ) -> Result<Vec<Group>> {
+        let make = |index: usize| {
+            let (prior, noise) = (&self.prior, Stream::keyed(self.seed, &[number, index as u64]));
+            let mut context = Context {
+                prior,
+                buffers: &mut (),
+                noise,
+                phase: Phase::Sample,
+                heat: 0.0,
+                serial: true,
+            };
+            let mut group = Group { chain: Chain::new(prior.dimension()), positions: Vec::new() };
+            fill(index, &mut group, &mut context).map(|()| group)
+        };
+        let outcomes: Vec<_> = threads
+            .run(|workers| workers.spread((0..self.chains).into_par_iter()).map(make).collect());
+        outcomes.into_iter().collect()
+    }
+}

@@ -1,0 +1,59 @@
+//! PMMH with the resamplers of other crates.
+
+use smc_kit::infer::{ChooseParticles, Mcmc, Pmmh, Prior};
+use smc_kit::models::{LocalLevel, NILE};
+use smc_kit::prelude::*;
+use smc_kit::resample::Transport;
+use smc_kit::sqmc::Sqmc;
+use smc_testing::assert_agrees;
+
+fn mcmc() -> Mcmc {
+    let prior = Prior::new().real("ln_obs_var", Normal::new(9.0, 2.0));
+    Mcmc::new(prior.real("ln_state_var", Normal::new(7.0, 2.0)))
+}
+
+fn model(p: &[f64]) -> LocalLevel {
+    LocalLevel { obs_var: p[0].exp(), state_var: p[1].exp(), ..LocalLevel::default() }
+}
+
+#[test]
+fn sqmc_gives_the_nile_posterior() {
+    let method = Pmmh::new(ParticleFilter::new(32).resampler(Sqmc::new()), model, &NILE);
+    let summaries = mcmc().chains(2).draws(4000).run(&method).unwrap().summary().unwrap();
+    for (summary, exact) in summaries.iter().zip([9.6210, 7.2010]) {
+        assert!(summary.effective_sample_size > 200.0, "{summary:?}");
+        assert_agrees("posterior mean", summary.mean, summary.standard_error, exact);
+    }
+}
+
+#[test]
+fn chains_under_sqmc_resume_bit_for_bit() {
+    let method = Pmmh::new(ParticleFilter::new(32).resampler(Sqmc::new()), model, &NILE[..10]);
+    let (mcmc, folder) = (mcmc().warm_up(40).draws(40), tempfile::tempdir().unwrap());
+    let path = folder.path().join("chains.smc");
+    mcmc.start(&method).unwrap().save(&path, "nile").unwrap();
+    let mut last = None;
+    for _ in 0..8 {
+        let mut sampler = mcmc.start(&method).unwrap();
+        sampler.resume(&path, "nile").unwrap();
+        sampler.advance(11).unwrap();
+        sampler.save(&path, "nile").unwrap();
+        last = Some(sampler.chains());
+    }
+    assert_eq!(last, Some(mcmc.run(&method).unwrap()));
+}
+
+#[test]
+fn sqmc_needs_fewer_particles() {
+    let (search, filter) = (ChooseParticles::new(0.2), ParticleFilter::new(1));
+    let plain = search.run(&filter, LocalLevel::default(), &NILE).unwrap();
+    let sqmc = search.run(&filter.resampler(Sqmc::new()), LocalLevel::default(), &NILE).unwrap();
+    assert!(2 * sqmc.particles < plain.particles, "{sqmc:?} against {plain:?}");
+}
+
+#[test]
+fn a_biased_resampler_is_refused() {
+    let filter = ParticleFilter::new(32).resampler(Transport::new().ensemble_transform());
+    let error = mcmc().run(&Pmmh::new(filter, model, &NILE)).unwrap_err();
+    assert!(error.to_string().contains("needs an unbiased likelihood"), "{error}");
+}
