@@ -14,6 +14,20 @@ pub(crate) fn summarised_steps(steps: usize) -> impl ExactSizeIterator<Item = us
     (0..steps).step_by(steps.div_ceil(MOST_SUMMARIES).max(1))
 }
 
+/// The processor time of this thread, which other busy programs do not inflate.
+#[cfg(any(target_os = "linux", target_os = "macos"))]
+fn clock() -> Duration {
+    let time = rustix::time::clock_gettime(rustix::time::ClockId::ThreadCPUTime);
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}
+
+/// Elapsed time, where a thread's own is too coarse or not to be had.
+#[cfg(not(any(target_os = "linux", target_os = "macos")))]
+fn clock() -> Duration {
+    static ORIGIN: std::sync::LazyLock<Instant> = std::sync::LazyLock::new(Instant::now);
+    ORIGIN.elapsed()
+}
+
 /// Gives the mean and the variance of each tracked quantity.
 pub(crate) type Tracker<'a, S> = dyn Fn(&Cloud<'_, S>) -> (Vec<f64>, Vec<f64>) + Sync + 'a;
 
@@ -62,18 +76,21 @@ where
         let settings = self.clone().particles(task.particles).seed(task.seed).threads(1);
         let mut replicate = Replicate::default();
         let mut summarised = summarised_steps(task.data.len()).peekable();
-        let (started, mut summarising) = (Instant::now(), Duration::ZERO);
+        // The thread's clock is too slow to read at every step. Summaries all cost about the same,
+        // and the quickest is one that no other program interrupted.
+        let (mut summaries, mut quickest) = (0, Duration::MAX);
+        let started = clock();
         let mut filter = settings.start(task.model)?;
         let outcome = task.data.iter().try_for_each(|observation| {
             let step = filter.step(*observation)?;
             if summarised.next_if_eq(&step.t()).is_some() {
                 let paused = Instant::now();
                 replicate.summarise(&step, task.tracker, task.traced)?;
-                summarising += paused.elapsed();
+                (summaries, quickest) = (summaries + 1, quickest.min(paused.elapsed()));
             }
             Ok(())
         });
-        replicate.seconds = started.elapsed().saturating_sub(summarising).as_secs_f64();
+        replicate.seconds = (clock() - started).saturating_sub(quickest * summaries).as_secs_f64();
         replicate.log_likelihood = match outcome {
             Ok(()) => Some(filter.log_likelihood()),
             Err(Error::ZeroWeights { .. }) => None,

@@ -61,7 +61,8 @@ pub struct Row {
     /// The same for the [filtered means](crate::Comparison::filtered_means), averaged over the
     /// coordinates and the steps. A series of over 1,000 steps is sampled at even intervals.
     pub filtered_mean_error: Option<Estimate>,
-    /// The time of one run on one thread, without its summaries.
+    /// The time of one run on one thread, without its summaries. On Linux and macOS it is the
+    /// thread's processor time, and elsewhere elapsed time.
     pub seconds: Estimate,
     /// The gain at equal time: the first method's error × time over this one's. It is how many times
     /// as long the first would take to be as accurate, if its error falls as 1 / time.

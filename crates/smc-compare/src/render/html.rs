@@ -70,7 +70,7 @@ impl Report {
         let mut html = String::from(HEAD);
         html += &paragraph("", format!("{}\n{}", self.description, self.introduction()).trim());
         html += &paragraph("verdict", &self.conclusion());
-        html += &table(&self.table(), methods);
+        html += &table(&self.table(self.final_rows()), methods);
         html += &paragraph("note", &self.notes().join("\n"));
 
         let caption = "Lower and further left is better. Bars are one standard error.";
@@ -92,6 +92,11 @@ impl Report {
         }
         let caption = "One run of each method, as a share of its particles.";
         html += &section("Effective sample size", caption, &self.effective_sample_size_svg());
+        if self.rows.len() > methods {
+            let (caption, all) =
+                ("Gains are at the same number of particles.", self.table(&self.rows));
+            html += &section("Every number of particles", caption, &table(&all, methods));
+        }
         html + "</body>\n</html>\n"
     }
 }

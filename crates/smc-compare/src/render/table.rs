@@ -72,8 +72,8 @@ impl Report {
         format!("{runs} runs of each method, {steps} steps, seed {seed}. {exact}.")
     }
 
-    pub(super) fn table(&self) -> Table {
-        let (rows, exact) = (&self.rows[..], self.exact_log_likelihood.is_some());
+    pub(super) fn table(&self, rows: &[Row]) -> Table {
+        let exact = self.exact_log_likelihood.is_some();
         let kind = |exact| if exact { "MSE" } else { "variance" };
         let vanished = rows.iter().any(|row| row.vanished_runs > 0);
         let slowest = rows.iter().map(|row| row.seconds.value).fold(0.0, f64::max);
@@ -128,7 +128,7 @@ impl Report {
         };
         match self.final_rows() {
             last if last.len() == self.rows.len() => verdict.to_string(),
-            last => format!("With {} particles: {verdict}", last[0].particles),
+            last => format!("{verdict} That is with {} particles.", last[0].particles),
         }
     }
 }
@@ -138,7 +138,7 @@ impl fmt::Display for Report {
         if !self.description.is_empty() {
             writeln!(f, "{}", self.description)?;
         }
-        writeln!(f, "{}\n\n{}", self.introduction(), self.table())?;
+        writeln!(f, "{}\n\n{}", self.introduction(), self.table(&self.rows))?;
         self.slope_table().iter().try_for_each(|slopes| writeln!(f, "{slopes}"))?;
         write!(f, "{}\n\n{}", self.notes().join("\n"), self.conclusion())
     }
