@@ -1,0 +1,131 @@
+//! `smc filter`.
+
+use crate::checkpoint::{self, INTERRUPTED, Saver};
+use crate::method::Method;
+use crate::models::BuiltIn;
+use crate::output::{Files, Output};
+use crate::problem::{Moves, Problem, ProblemOptions, Task};
+use crate::run::{RunOptions, name, positive};
+use crate::summaries::{Headline, Summaries, warn_if_degenerate};
+use crate::terminal;
+use clap::Args;
+use smc_kit::Result;
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Duration;
+
+#[derive(Args)]
+pub struct Arguments {
+    /// The resampling method
+    #[arg(long, value_enum, value_name = "M", default_value_t)]
+    method: Method,
+    /// The number of particles
+    #[arg(long, value_name = "N", default_value_t = 10_000, value_parser = positive)]
+    particles: usize,
+    /// Write each step's mean, standard deviation and effective sample size; - is standard output
+    #[arg(long, value_name = "FILE.csv")]
+    output: Option<PathBuf>,
+    /// Save the run here periodically, at the end and on Ctrl-C
+    #[arg(long, value_name = "FILE")]
+    checkpoint: Option<PathBuf>,
+    /// The time between saves [default: 5, or more if saving is slow]
+    #[arg(long, value_name = "SECONDS", requires = "checkpoint", value_parser = seconds)]
+    checkpoint_every: Option<Duration>,
+    /// Go on from this checkpoint, with the same settings and the data from their first row
+    #[arg(long, value_name = "FILE")]
+    resume: Option<PathBuf>,
+    #[command(flatten)]
+    run: RunOptions,
+    #[command(flatten)]
+    problem: ProblemOptions,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds.ok_or("expected a number of seconds, 0 or more")
+}
+
+struct Filtering<'a> {
+    arguments: &'a Arguments,
+    files: Files,
+    output: Option<Output>,
+    saver: Option<Saver>,
+}
+
+impl Arguments {
+    pub fn run(&self) -> Result<ExitCode> {
+        self.run.check(&[self.method])?;
+        let mut files = Files::new(self.problem.data.as_deref(), self.run.json);
+        let checkpoint = files.output("--checkpoint", self.checkpoint.as_deref())?;
+        let saver =
+            checkpoint.map(|output| Saver::new(output, self.checkpoint_every)).transpose()?;
+        files.protect("--resume", self.resume.as_deref());
+        let output = files.output("--output", self.output.as_deref())?;
+        self.problem.perform(self.run.proposal, Filtering { arguments: self, files, output, saver })
+    }
+}
+
+impl Task for Filtering<'_> {
+    fn perform<M: BuiltIn>(
+        self,
+        problem: &Problem<M>,
+        proposal: impl Moves<M>,
+    ) -> Result<ExitCode> {
+        let Self { arguments, files, output, mut saver } = self;
+        let Arguments { method, particles, ref run, ref resume, .. } = *arguments;
+        let mut filter = run.filter(particles, proposal, method).start(&problem.model)?;
+        let mut summaries = match resume {
+            Some(path) => checkpoint::resume(&mut filter, problem, path)?,
+            None => Summaries::default(),
+        };
+        saver.as_mut().map_or(Ok(()), Saver::start)?;
+
+        let steps = problem.data.len();
+        let wants_every_step = run.json || output.is_some() || saver.is_some();
+        let bar = terminal::progress("steps", steps).with_position(filter.steps() as u64);
+        loop {
+            let outcome = filter.run_with(&problem.data[filter.steps()..], |step| {
+                if wants_every_step || step.t() == 0 || step.t() + 1 == steps {
+                    let moments = step.moments();
+                    summaries.push(&moments.mean, &moments.variance);
+                }
+                summaries.effective_sample_sizes.push(step.effective_sample_size());
+                bar.inc(1);
+                match &saver {
+                    Some(saver) if saver.is_due() || saver.is_interrupted() => {
+                        ControlFlow::Break(())
+                    }
+                    _ => ControlFlow::Continue(()),
+                }
+            });
+            // The steps before one that fails are kept too, for when its row has been mended.
+            if let Some(saver) = saver.as_mut().filter(|_| filter.steps() > 0) {
+                saver.save(&filter, problem, &summaries)?;
+            }
+            outcome?;
+            if filter.steps() == steps {
+                break;
+            } else if let Some(saver) = saver.as_ref().filter(|saver| saver.is_interrupted()) {
+                drop(bar);
+                let (done, path) = (filter.steps(), saver.path.display());
+                terminal::say(format_args!(
+                    "interrupted after {done} of {steps} steps; add --resume {path} to go on"
+                ));
+                return Ok(INTERRUPTED.into());
+            }
+        }
+        drop(bar);
+
+        let remedy = "check the model's parameters, or try more --particles or --proposal guided";
+        warn_if_degenerate(&summaries.effective_sample_sizes, particles, remedy);
+        let headline = Headline {
+            log_likelihood: filter.log_likelihood(),
+            particles,
+            seed: run.seed,
+            method: name(method),
+            description: &problem.description,
+        };
+        summaries.publish(&headline, &files, output.as_ref())
+    }
+}
