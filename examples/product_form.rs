@@ -4,7 +4,7 @@
 //! sees. The exponential series is a sum of products, so all Nᴷ combinations of N samples can be
 //! averaged in linear time (example 4 of Kuntz, Crucinio and Johansen, 2022).
 //!
-//! Small run: `--samples 100000`
+//! Small run: `--samples 100000 --ordinary`
 mod common;
 
 use clap::Parser;
@@ -25,9 +25,12 @@ struct Flags {
     /// Samples of each component
     #[arg(long, default_value_t = 1_000_000)]
     samples: usize,
-    /// The highest power in the series [default: enough for six digits]
+    /// The highest power in the series [default: enough for the bias to vanish beside the error]
     #[arg(long)]
     terms: Option<u16>,
+    /// Also print the plain average of the same samples
+    #[arg(long)]
+    ordinary: bool,
     #[arg(long, default_value_t = 0)]
     seed: u64,
     #[arg(long)]
@@ -52,7 +55,8 @@ fn run(flags: &Flags) -> Outcome {
     let expected = |(c, j): (SignedLog, i32)| c / SignedLog::from(f64::from(j + 1)).powi(flags.k);
     let series: Vec<_> = coefficients.clone().zip(0..20_000).map(expected).collect();
     let exact: SignedLog = series.iter().copied().sum();
-    let needed = series.iter().rposition(|term| (*term / exact).to_f64() > 1e-7).unwrap_or(0);
+    let negligible = 0.01 / (flags.samples as f64).sqrt();
+    let needed = series.iter().rposition(|term| (*term / exact).to_f64() > negligible).unwrap_or(0);
     let terms = flags.terms.map_or(needed, usize::from);
 
     let sizes = vec![flags.samples; flags.k as usize];
@@ -63,16 +67,17 @@ fn run(flags: &Flags) -> Outcome {
     let powers = |j, _, u: &f64, previous: f64| if j == 0 { 1.0 } else { previous * u };
     let estimate =
         samples.average(&SumOfProducts::recurrent(coefficients.take(terms + 1), powers))?;
-    let top = largest.to_f64();
-    let plain = samples.average(&Ordinary::new(|u: &[f64]| {
-        SignedLog::from_log(top * u.iter().product::<f64>())
-    }))?;
-
     println!("estimate: {}", estimate.value);
     println!("standard_error: {}", estimate.standard_error);
     println!("exact: {exact}");
     println!("terms: {terms}");
-    println!("ordinary_estimate: {}", plain.value);
+    if flags.ordinary {
+        let top = largest.to_f64();
+        let plain = samples.average(&Ordinary::new(|u: &[f64]| {
+            SignedLog::from_log(top * u.iter().product::<f64>())
+        }))?;
+        println!("ordinary_estimate: {}", plain.value);
+    }
     Ok(())
 }
 

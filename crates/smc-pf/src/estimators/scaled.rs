@@ -115,6 +115,22 @@ impl Scaled {
         Ok(Row { log_scale: self.log_scale, values: &self.values, log_size: self.log_scale })
     }
 
+    /// The sum of that [`row`](Self::row).
+    pub fn sum<V: Value>(
+        &mut self,
+        values: &[V],
+        log_weights: Option<&[f64]>,
+    ) -> Result<SignedLog, usize> {
+        if let (Some(values), None) = (V::plain(values), log_weights) {
+            // A plain sum that is in range vouches for its terms, which spares a pass over them.
+            let sum = Row { log_scale: 0.0, values, log_size: 0.0 }.sum();
+            if sum.log_abs().abs() < 230.0 {
+                return Ok(sum);
+            }
+        }
+        self.row(values, log_weights).map(Row::sum)
+    }
+
     pub fn as_row(&self) -> Row<'_> {
         let size = dispatch(
             #[inline(always)]

@@ -1,6 +1,6 @@
 //! Sums of products of functions of one component, in linear time.
 
-use super::scaled::{Row, Scaled};
+use super::scaled::Scaled;
 use super::{Evaluate, Evaluation, Samples, Value, not_finite, products_of_others};
 use crate::work;
 use smc_core::math::SignedLog;
@@ -58,24 +58,28 @@ impl SumOfProducts<()> {
 }
 
 impl<F, V: Value> SumOfProducts<F, V> {
-    /// Shows `visit` each term's weighted factors at one block of the samples of component `k`.
+    /// Shows `visit` each term's factors at one block of the samples of component `k`, and their
+    /// log-weights. Its error is the index of a factor that is not finite.
     fn sweep<X: Sync>(
         &self,
         samples: &Samples<X>,
         k: usize,
         block: Range<usize>,
-        mut visit: impl FnMut(usize, Row<'_>),
+        mut visit: impl FnMut(usize, &[V], Option<&[f64]>) -> Result<(), usize>,
     ) -> Result<()>
     where
         F: Fn(usize, usize, &X, V) -> V,
     {
         let points = &samples.components()[k][block.clone()];
         let log_weights = samples.log_weights(k).map(|logs| &logs[block.clone()]);
-        let (mut values, mut buffer) = (vec![self.one; points.len()], Scaled::zeros(0));
+        // Vectors that straddle cache lines take twice as long to store.
+        let mut room = vec![self.one; points.len() + 8];
+        let skipped = room.as_ptr().align_offset(64).min(8);
+        let values = &mut room[skipped..][..points.len()];
         for j in 0..self.coefficients.len() {
             dispatch_with(
                 &self.factor,
-                &mut values[..],
+                &mut *values,
                 &mut (),
                 #[inline(always)]
                 move |factor, values, ()| {
@@ -84,11 +88,10 @@ impl<F, V: Value> SumOfProducts<F, V> {
                     }
                 },
             );
-            let row = buffer.row(&values, log_weights).map_err(|n| {
+            visit(j, values, log_weights).map_err(|n| {
                 let sample = block.start + n;
                 not_finite(format_args!("term {j} at sample {sample} of component {k}"), values[n])
             })?;
-            visit(j, row);
         }
         Ok(())
     }
@@ -111,8 +114,11 @@ impl<X: Sync, V: Value, F: Fn(usize, usize, &X, V) -> V + Sync> Evaluate<X>
         let mut table = work::each(workers, sizes.len(), |k| {
             let (mut means, size) =
                 (vec![SignedLog::ZERO; terms], SignedLog::from(sizes[k] as f64));
+            let mut buffer = Scaled::zeros(0);
             for block in blocks(sizes[k]) {
-                self.sweep(samples, k, block, |j, row| means[j] += row.sum() / size)?;
+                self.sweep(samples, k, block, |j, values, log_weights| {
+                    buffer.sum(values, log_weights).map(|sum| means[j] += sum / size)
+                })?;
             }
             Ok(means)
         })?;
@@ -126,8 +132,11 @@ impl<X: Sync, V: Value, F: Fn(usize, usize, &X, V) -> V + Sync> Evaluate<X>
         }
         Ok(Evaluation::complete(products.into_iter().sum(), move |k| {
             let given = |block: Range<usize>| {
-                let mut sums = Scaled::zeros(block.len());
-                self.sweep(samples, k, block, |j, row| sums.add(table[k][j], row)).map(|()| sums)
+                let (mut sums, mut buffer) = (Scaled::zeros(block.len()), Scaled::zeros(0));
+                self.sweep(samples, k, block, |j, values, log_weights| {
+                    buffer.row(values, log_weights).map(|row| sums.add(table[k][j], row))
+                })?;
+                Ok(sums)
             };
             Ok(Scaled::concatenate(&blocks(sizes[k]).map(given).collect::<Result<Vec<_>>>()?))
         }))
