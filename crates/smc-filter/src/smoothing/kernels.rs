@@ -11,6 +11,7 @@ use smc_core::parallel::Workers;
 use smc_core::simd::{dispatch, dispatch_with};
 use smc_core::{Error, Result, Stream, TransitionDensity, counter};
 use smc_resample::{Multinomial, Offspring, Resampler};
+use std::hint::select_unpredictable;
 
 /// An exact draw finds a run of this many particles, and then a particle in it.
 const RUN: usize = 64;
@@ -146,16 +147,15 @@ impl<M: TransitionDensity> BackwardStep<'_, M> {
                         chosen,
                         #[inline(always)]
                         |(), current, chosen| {
-                            let offers = candidates.iter().zip(&offered).zip(&levels);
-                            for ((current, chosen), ((candidate, offered), level)) in
-                                current.iter_mut().zip(chosen).zip(offers)
+                            // A loop of its own, which vectorises whatever becomes of the next.
+                            levels[..candidates.len()]
+                                .iter_mut()
+                                .for_each(|level| *level = ln_normal(*level));
+                            for (k, (current, chosen)) in current.iter_mut().zip(chosen).enumerate()
                             {
-                                let accepted = ln_normal(*level) < offered - *current;
-                                (*current, *chosen) = if accepted {
-                                    (*offered, *candidate)
-                                } else {
-                                    (*current, *chosen)
-                                };
+                                let accepted = levels[k] < offered[k] - *current;
+                                *current = select_unpredictable(accepted, offered[k], *current);
+                                *chosen = select_unpredictable(accepted, candidates[k], *chosen);
                             }
                         },
                     );
@@ -169,20 +169,21 @@ impl<M: TransitionDensity> BackwardStep<'_, M> {
 
     /// Writes the log density from each of `predecessors` to its path's successor, for a `block` of paths.
     fn log_densities(&self, block: usize, predecessors: &[u32], out: &mut [f64]) -> Result<()> {
-        let (t, particles, later) = (self.t, self.particles, self.later);
-        let pairs = predecessors.iter().zip(&self.successors[block * BLOCK..]);
+        // Looked up first: a bounds check beside the model's code would keep that loop scalar.
+        let mut pairs = [(&self.particles[0], &self.later[0]); BLOCK];
+        let indices = predecessors.iter().zip(&self.successors[block * BLOCK..]);
+        for (pair, (from, to)) in pairs.iter_mut().zip(indices) {
+            *pair = (&self.particles[*from as usize], &self.later[*to as usize]);
+        }
+        let t = self.t;
         dispatch_with(
             self.model,
             out,
-            &mut (),
+            &mut pairs,
             #[inline(always)]
-            |model, out, ()| {
-                for (log, (from, to)) in out.iter_mut().zip(pairs) {
-                    *log = model.log_transition_density(
-                        t,
-                        &particles[*from as usize],
-                        &later[*to as usize],
-                    );
+            |model, out, pairs| {
+                for (log, (previous, state)) in out.iter_mut().zip(pairs) {
+                    *log = model.log_transition_density(t, previous, state);
                 }
             },
         );
