@@ -1,5 +1,5 @@
 use crate::{WALK, assert_refused};
-use smc_core::{Auxiliary, Bootstrap, FeynmanKac, Guided, Result, simulate};
+use smc_core::{Auxiliary, Bootstrap, FeynmanKac, Guided, Result};
 use smc_filter::ParticleFilter;
 use smc_filter::variance::ErrorBars;
 use smc_models::{LocalLevel, NILE};
@@ -30,7 +30,7 @@ where
     ]
 }
 
-/// Asserts that single-run variances match those over `runs`, which can tell them apart to 30%.
+/// Asserts that single-run variances match those over 500 runs, which shows a gap of 30%.
 fn assert_calibrated<F>(
     settings: ParticleFilter<F, Multinomial>,
     lag: Option<usize>,
@@ -71,10 +71,11 @@ fn single_run_variances_match_replicates() {
 
 #[test]
 fn a_lag_carries_on_where_the_whole_genealogy_has_collapsed() {
-    let data = simulate(&WALK, 200, 1).unwrap().observations;
-    let settings = multinomial(500).proposal(Guided).ess_threshold(1.0);
+    // No outlier, which would now and then collapse a window too, and rightly be refused.
+    let data: Vec<f64> = (0..250).map(|t| 2.0 * (0.5 * f64::from(t)).sin()).collect();
+    let settings = multinomial(256).proposal(Guided).ess_threshold(1.0);
     for outcome in with_errors(&settings, None, WALK, &data) {
-        assert_refused(outcome, "at step 199, the genealogy has collapsed");
+        assert_refused(outcome, "at step 249, the genealogy has collapsed");
     }
     assert_calibrated(settings.clone(), Some(4), WALK, &data);
     assert_calibrated(settings.ess_threshold(0.7), Some(4), WALK, &data);
