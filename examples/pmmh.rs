@@ -2,7 +2,7 @@
 //!
 //! The priors are ln obs_var ~ N(9, 2²) and ln state_var ~ N(7, 2²), which suit the Nile's flow.
 //!
-//! Small run: `--draws 500 --warm-up 300 --output target/pmmh.csv`
+//! Small run: `--particles 96 --chains 2 --draws 1000 --warm-up 500 --output target/pmmh.csv`
 mod common;
 
 use clap::Parser;
@@ -31,7 +31,7 @@ struct Flags {
     #[arg(long, default_value_t = 1000)]
     warm_up: usize,
     /// Draws that each chain keeps
-    #[arg(long, default_value_t = 10_000)]
+    #[arg(long, default_value_t = 6000)]
     draws: usize,
     /// Writes the plain filter's draws to this CSV file
     #[arg(long)]
