@@ -126,3 +126,24 @@ fn the_cost_and_the_mean_of_a_stored_cloud() {
     let mean = new.points.iter().sum::<Point>() / 200.0;
     assert_abs_diff_eq!(mean, Point::new(0.217_979, 0.112_753), epsilon = 1e-6);
 }
+
+#[test]
+fn settings_come_back_from_json_with_the_same_results() {
+    fn round_trip<R>(scheme: R)
+    where
+        R: Resampler<Point> + Clone + serde::Serialize + serde::de::DeserializeOwned,
+    {
+        let ((model, data), filter) = (plane(), ParticleFilter::new(50).ess_threshold(1.0));
+        let filter = filter.resampler(scheme);
+        let text = serde_json::to_string(&filter).unwrap();
+        let read: ParticleFilter<Bootstrap, R> = serde_json::from_str(&text).unwrap();
+        assert_eq!(read.run(&model, &data).unwrap(), filter.run(&model, &data).unwrap(), "{text}");
+    }
+    round_trip(Residual::stratified());
+    round_trip(Ssp::new());
+    round_trip(Killing::new());
+    round_trip(FearnheadClifford::new().descendants(3));
+    round_trip(Ordered::hilbert().systematic());
+    round_trip(Sqmc::new());
+    round_trip(Smg::new().descendants(3).independent());
+}

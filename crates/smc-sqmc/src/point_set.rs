@@ -1,6 +1,7 @@
 //! The points that drive SQMC.
 
 use rand::Rng;
+use serde::{Deserialize, Serialize};
 use smc_core::counter::{key, open_unit, word};
 use smc_core::simd::dispatch_with;
 use smc_core::{Result, Stream};
@@ -25,8 +26,9 @@ pub trait PointSet: Send + Sync {
 
 /// Independent uniform points. They turn SQMC into a plain filter on Hilbert-ordered particles,
 /// which shows what a better set adds.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct IndependentPoints {
+    #[serde(skip)]
     seed: u64,
 }
 

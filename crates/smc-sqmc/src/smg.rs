@@ -3,6 +3,7 @@
 use crate::point_set::fill_by_word;
 use rand::Rng;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 use smc_core::counter::{key, open_unit, word};
 use smc_core::math::{exp, ln};
 use smc_core::simd::dispatch;
@@ -24,17 +25,23 @@ const SPARE_BITS: u32 = 6;
 /// Descendant `l` takes its noise from the `l`-th of `r` equal parts of the Hilbert curve through
 /// the noise's cube. If `r` does not divide `n`, the last family is smaller and so is its stratum.
 /// At step 0 all the particles are one family.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Smg {
     descendants: Option<usize>,
     independent: bool,
+    #[serde(skip)]
     in_order: InOrder,
     /// The size of the families of the coming resampling, once their noise is drawn.
+    #[serde(skip)]
     family: Option<usize>,
     /// For each group of lanes and each dimension, the cell of each particle's noise.
+    #[serde(skip)]
     cells: Vec<[u32; LANES]>,
+    #[serde(skip)]
     dimension: usize,
+    #[serde(skip)]
     levels: u32,
+    #[serde(skip)]
     seed: u64,
 }
 
@@ -240,5 +247,78 @@ impl<S: Coordinates + Sync> Resampler<S> for Smg {
 
     fn scratch_bytes(&self) -> usize {
         InOrder::SCRATCH_BYTES + 4
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use smc_core::parallel::Workers;
+    use smc_resample::hilbert::HilbertCurve;
+    use smc_resample::resample_points;
+    use smc_testing::{assert_distributed, assert_mean};
+
+    /// Each dimension of the noise of a later step.
+    fn columns(count: usize, size: usize, dimension: usize, seed: u64) -> Vec<Vec<f64>> {
+        let mut smg = Smg::new().descendants(size);
+        let request = GrowthRequest::new(1, count, dimension, Workers::One);
+        assert_eq!(smg.prepare(&request, &mut Stream::new(seed)), Ok(dimension));
+        let column = |k| {
+            let mut out = vec![0.0; count];
+            // In runs that straddle the groups of lanes.
+            out.chunks_mut(100).enumerate().for_each(|(run, out)| smg.fill(k, 100 * run, out));
+            out
+        };
+        (0..dimension).map(column).collect()
+    }
+
+    #[test]
+    fn descendant_l_takes_its_noise_from_part_l_of_the_curve() {
+        // The last family has 4 members.
+        let (count, size) = (16 * 40 + 4, 16);
+        for dimension in [1, 2, 3, 7, 30] {
+            let (columns, curve) =
+                (columns(count, size, dimension, 1), HilbertCurve::new(dimension, 4).unwrap());
+            for particle in 0..count {
+                let cell: Vec<u32> =
+                    columns.iter().map(|column| (16.0 * column[particle]) as u32).collect();
+                let parts = if particle < count - 4 { size } else { 4 };
+                let part = (curve.index(&cell).unwrap() * parts as u128) >> (4 * dimension);
+                assert_eq!(part as usize, particle % size, "d = {dimension}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_member_of_any_family_picked_at_random_has_uniform_noise() {
+        // Families of 3, 3 and 2. At d = 40 the curve's index is longer than one word.
+        for (dimension, first, size) in [(1, 3, 3), (2, 0, 3), (2, 6, 2), (40, 3, 3)] {
+            let point = |seed: u64| {
+                let (columns, particle) =
+                    (columns(8, 3, dimension, seed), first + word(0, seed) as usize % size);
+                [columns[0][particle], columns[dimension - 1][particle]]
+            };
+            let points: Vec<_> = (0..10_000).map(point).collect();
+            for k in 0..2 {
+                assert_distributed("noise", points.iter().map(|point| point[k]), |u| u);
+            }
+            let product = if dimension == 1 { 1.0 / 3.0 } else { 0.25 };
+            assert_mean("product", points.iter().map(|[u, v]| u * v), product);
+        }
+    }
+
+    #[test]
+    fn a_family_shares_an_ancestor_from_a_stratum_as_wide_as_itself() {
+        let (count, size) = (1001, 30);
+        let points: Vec<usize> = (0..count).rev().collect();
+        let (mut smg, noise) = (Smg::new().descendants(size), &mut Stream::new(2));
+        let mut draw =
+            || resample_points(&mut smg, &points, &vec![1.0; count], count, noise).unwrap().points;
+        let runs: Vec<_> = (0..1000).map(|_| draw()).collect();
+        for (k, family) in runs.iter().flat_map(|run| run.chunks(size).enumerate()) {
+            assert!(family.iter().all(|member| *member == family[0] && member / size == k));
+        }
+        assert_mean("a whole family", runs.iter().map(|run| run[255] as f64), 254.5);
+        assert_mean("the last family", runs.iter().map(|run| run[1000] as f64), 995.0);
     }
 }

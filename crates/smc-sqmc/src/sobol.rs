@@ -3,6 +3,7 @@
 use crate::PointSet;
 use crate::point_set::fill_by_word;
 use rand::Rng;
+use serde::{Deserialize, Serialize};
 use smc_core::counter::{key, open_unit};
 use smc_core::simd::dispatch_with;
 use smc_core::{Error, Result, Stream};
@@ -60,9 +61,11 @@ static ALL_GENERATORS: LazyLock<Vec<Directions>> =
 /// assert!((column.iter().sum::<f64>() / 1024.0 - 0.5).abs() < 1e-4);
 /// # Ok::<(), smc_core::Error>(())
 /// ```
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Sobol {
+    #[serde(skip)]
     count: usize,
+    #[serde(skip)]
     seed: u64,
 }
 
@@ -105,7 +108,8 @@ impl PointSet for Sobol {
         };
         let generators = if dimension < FEW { &FEW_GENERATORS } else { &ALL_GENERATORS };
         let Some(directions) = generators.get(dimension) else { return out.fill(f64::NAN) };
-        let (seeds, order) = (key(low_key, &[]), key(self.seed, &[]) as u32);
+        // Not `key(low_key, &[])`, which is the word that gives point 1 its low bits.
+        let (seeds, order) = (key(low_key, &[0]), key(self.seed, &[]) as u32);
         let (scramble, shift) = (seeds as u32, (seeds >> 32) as u32);
         // Scrambling coordinate 0 reorders the points. Without it, even and odd neighbours would
         // take opposite halves of the noise all along the cloud, and their errors would add up.
@@ -229,6 +233,17 @@ mod tests {
             assert_distributed("stratum", of(0), |u| u * count as f64 - j as f64);
             assert_distributed("coordinate", of(1), |u| u);
             assert_mean("product", of(1).zip(of(2)).map(|(u, v)| u * v), 0.25);
+        }
+    }
+
+    #[test]
+    fn every_bit_of_a_point_is_random() {
+        // Among 2²⁰ draws of 52 bits, 10⁻⁴ pairs are equal on average. With 34 bits, 32 are.
+        for j in 0..2 {
+            let mut values: Vec<f64> =
+                (0..1 << 20).map(|seed| column(2, seed, 1, j..j + 1)[0]).collect();
+            values.sort_unstable_by(f64::total_cmp);
+            assert_eq!(values.windows(2).filter(|pair| pair[0] == pair[1]).count(), 0, "point {j}");
         }
     }
 

@@ -2,6 +2,7 @@
 
 use crate::{PointSet, Sobol};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 use smc_core::block::BLOCK;
 use smc_core::parallel::Workers;
 use smc_core::simd::dispatch_with;
@@ -14,16 +15,21 @@ use smc_resample::{Growth, GrowthRequest, Offspring, Resampler};
 ///
 /// Each step draws a new [`PointSet`]. Coordinate 0 of a point picks an ancestor among the
 /// Hilbert-ordered particles, and the others are the model's `normal()` and `uniform()` draws.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Sqmc<P = Sobol> {
     points: P,
     /// Whether coordinate 0 is kept for ancestors, as it is at every step but the first.
+    #[serde(skip)]
     picks_ancestors: bool,
     /// Whether the points of the coming resampling have been drawn.
+    #[serde(skip)]
     drawn: bool,
+    #[serde(skip)]
     in_order: InOrder,
     /// Coordinate 0 of each point, and for points in no order, the cumulative weights.
+    #[serde(skip)]
     levels: Vec<f64>,
+    #[serde(skip)]
     cumulative: Vec<f64>,
 }
 

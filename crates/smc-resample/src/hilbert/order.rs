@@ -28,7 +28,8 @@ const MAX_ROUNDS: usize = 8;
 /// It keeps its buffers for the next call.
 ///
 /// Each coordinate is mapped to the unit interval around its median, on the scale of its
-/// interquartile range, so outliers and units do not matter. Constant coordinates are left out.
+/// interquartile range, so outliers and units do not matter. Constant coordinates are left out. Of
+/// the rest, 32 at most set the order, and later ones only break large ties.
 ///
 /// ```
 /// let mut order = smc_resample::hilbert::HilbertOrder::new();
@@ -63,7 +64,7 @@ impl HilbertOrder {
     }
 
     /// As [`sort`](Self::sort), where a point that does not `matter` may be NaN, and goes anywhere.
-    pub(super) fn sort_where<S: Coordinates + Sync>(
+    pub(crate) fn sort_where<S: Coordinates + Sync>(
         &mut self,
         points: &[S],
         matters: impl Fn(usize) -> bool,

@@ -4,6 +4,7 @@ use super::HilbertOrder;
 use crate::inverse_cdf::{InStrata, invert};
 use crate::{Offspring, Resampler, Stratified, Systematic};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 use smc_core::block::{BLOCK, WeightBuffer};
 use smc_core::parallel::Workers;
 use smc_core::{Coordinates, Result, Stream, Weights};
@@ -46,9 +47,9 @@ impl InOrder {
 /// Ordered stratified resampling: sorts the particles first, so that each stratum chooses among
 /// neighbours.
 ///
-/// For `m` offspring and a Lipschitz test function, the variance that it adds falls as `m⁻²` or
-/// faster in one dimension, where no resampling matrix does better, and as `m^-(1 + 2/d)` along the
-/// Hilbert curve in `d` (Li, Wang, Deng and Liu, 2020).
+/// For `m` offspring of bounded points and a Lipschitz test function, the variance that it adds falls
+/// as `m⁻²` or faster in one dimension, and as `m^-(1 + 2/d)` along the Hilbert curve in `d`. On a
+/// line, no resampling matrix adds less to the mean of the points (Li, Wang, Deng and Liu, 2020).
 ///
 /// ```
 /// use smc_core::Stream;
@@ -59,15 +60,16 @@ impl InOrder {
 /// assert!(new.points[0] <= 1.0 && new.points[1] >= 10.0);
 /// # Ok::<(), smc_core::Error>(())
 /// ```
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Ordered<K = ByPosition> {
     key: K,
     systematic: bool,
+    #[serde(skip)]
     in_order: InOrder,
 }
 
 /// The order of [`Ordered::hilbert`].
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ByPosition;
 
@@ -76,6 +78,12 @@ pub struct ByPosition;
 pub struct ByKey<F> {
     function: F,
     keys: Vec<f64>,
+}
+
+impl<F> std::fmt::Debug for ByKey<F> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("ByKey").finish_non_exhaustive()
+    }
 }
 
 impl Ordered {

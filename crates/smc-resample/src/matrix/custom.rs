@@ -1,6 +1,7 @@
 //! A user's own matrices: checking them, and resampling by them.
 
 use super::ResamplingMatrix;
+use crate::schemes::SHORTFALL;
 use crate::{Offspring, Resampler};
 use smc_core::block::check_count;
 use smc_core::{Error, Result, Stream, Weights};
@@ -8,9 +9,9 @@ use smc_core::{Error, Result, Stream, Weights};
 /// How far a sum may be from its value, as a share of that value.
 const TOLERANCE: f64 = 1e-9;
 
-/// The rounding that a column is allowed however light it is, since a difference of cumulative
-/// weights has about this much.
-const ROUNDING: f64 = 1e-14;
+/// The rounding that a column is allowed however light it is: that of a difference of cumulative
+/// weights, and what the sure copies of a residual matrix may take from it.
+const ROUNDING: f64 = 1e-14 + SHORTFALL;
 
 impl ResamplingMatrix {
     /// Checks a matrix for particles of these `weights`, which need not sum to 1. Each row is a list
@@ -131,10 +132,16 @@ fn require_share(name: std::fmt::Arguments<'_>, value: f64) -> Result<()> {
 /// assert_eq!(new.points, ["a", "a", "three"]);
 /// # Ok::<(), smc_core::Error>(())
 /// ```
-#[derive(Debug, Clone)]
+#[derive(Clone)]
 pub struct ByMatrix<F> {
     build: F,
     weights: Vec<f64>,
+}
+
+impl<F> std::fmt::Debug for ByMatrix<F> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("ByMatrix").finish_non_exhaustive()
+    }
 }
 
 impl<F> ByMatrix<F> {

@@ -5,6 +5,7 @@ use crate::alone::one_weight_each;
 use crate::hilbert::HilbertOrder;
 use crate::schemes::sure_copies;
 use crate::staircase::{quantise, staircase, total_mass};
+use smc_core::parallel::Workers;
 use smc_core::{Coordinates, Result, Weights, memory};
 
 /// The bytes of a stored row with one entry, in buffers that may have doubled.
@@ -53,7 +54,7 @@ impl ResamplingMatrix {
     ) -> Result<Self> {
         let mut matrix = Self::empty(&one_weight_each(points.len(), weights)?, count)?;
         let mut order = HilbertOrder::new();
-        let order = order.sort(points)?;
+        let order = order.sort_where(points, |index| weights[index] > 0.0, Workers::One)?;
         let sorted: Vec<f64> = order.iter().map(|index| weights[*index as usize]).collect();
         matrix.push_staircase(&Weights::new(&sorted)?, |rank| order[rank])?;
         Ok(matrix)

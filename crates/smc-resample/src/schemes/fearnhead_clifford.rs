@@ -92,9 +92,13 @@ fn threshold(weights: &[f64], survivors: usize) -> f64 {
                 let light = sum_by(weights, weights, |w, _| if w > threshold { 0.0 } else { w });
                 let next = light / (survivors - heavy);
                 let above = sum_by(weights, weights, |weight, _| f64::from(weight > next));
-                // Only rounding can fill every place, and then the step was as small as rounding.
+                // Only rounding can fill every place, with weights that all but equal `next`.
                 if above >= survivors {
-                    return threshold;
+                    return weights
+                        .iter()
+                        .copied()
+                        .filter(|w| *w <= threshold)
+                        .fold(next, f64::max);
                 } else if above <= heavy {
                     return next;
                 }

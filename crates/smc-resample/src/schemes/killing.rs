@@ -4,6 +4,7 @@ use super::Multinomial;
 use crate::{Offspring, Resampler};
 use rand::RngExt;
 use rand::seq::SliceRandom;
+use serde::{Deserialize, Serialize};
 use smc_core::{Noise, Result, Stream, Weights, memory};
 
 /// Killing resampling: particle `i` stays at index `i` with probability `Wᵢ / max W`, and is
@@ -12,10 +13,13 @@ use smc_core::{Noise, Result, Stream, Weights, memory};
 /// Nearly equal weights leave nearly every particle alone, which suits a model that is cut into many
 /// small time steps. For another number of offspring, the particles are offered the places in turn,
 /// from a random one on.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Killing {
+    #[serde(skip)]
     multinomial: Multinomial,
+    #[serde(skip)]
     vacancies: Vec<u32>,
+    #[serde(skip)]
     replacements: Vec<u32>,
 }
 

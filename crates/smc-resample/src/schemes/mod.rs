@@ -11,7 +11,7 @@ pub use fearnhead_clifford::FearnheadClifford;
 pub use killing::Killing;
 pub use multinomial::Multinomial;
 pub use residual::Residual;
-pub(crate) use residual::sure_copies;
+pub(crate) use residual::{SHORTFALL, sure_copies};
 pub use ssp::Ssp;
 pub(crate) use strata::stratified;
 pub use strata::{Stratified, Systematic};

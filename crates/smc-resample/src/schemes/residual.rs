@@ -3,35 +3,48 @@
 use super::{Multinomial, stratified};
 use crate::inverse_cdf::repeat_by_counts;
 use crate::{Offspring, Resampler};
+use serde::{Deserialize, Serialize};
 use smc_core::block::{BLOCK, WeightBuffer};
 use smc_core::{Result, Stream, Weights};
 
 /// Residual resampling: a particle of weight `W` has `⌊mW⌋` sure offspring, and the rest are drawn
 /// by the fractional parts of `mW` (Liu and Chen, 1998).
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Residual {
-    /// `None` where the remainder is stratified.
-    multinomial: Option<Multinomial>,
+    /// Whether the remainder is stratified.
+    stratified: bool,
+    #[serde(skip)]
+    multinomial: Multinomial,
+    #[serde(skip)]
     copies: Vec<u32>,
+    #[serde(skip)]
     fractions: WeightBuffer,
 }
 
 impl Residual {
     /// Draws the remainder by multinomial resampling.
     pub fn multinomial() -> Self {
-        Self { multinomial: Some(Multinomial::new()), ..Self::stratified() }
+        Self { stratified: false, ..Self::stratified() }
     }
 
     /// Draws the remainder by stratified resampling.
     pub fn stratified() -> Self {
-        Self { multinomial: None, copies: Vec::new(), fractions: WeightBuffer::default() }
+        Self {
+            stratified: true,
+            multinomial: Multinomial::new(),
+            copies: Vec::new(),
+            fractions: WeightBuffer::default(),
+        }
     }
 }
+
+/// The share of its weight by which a particle may fall short of a sure copy and still have it.
+pub(crate) const SHORTFALL: f64 = 1e-13;
 
 /// `⌊expected⌋`, where a value that rounding left just below an integer, as in 49 × (1/49), is that integer.
 #[inline]
 pub(crate) fn sure_copies(expected: f64) -> u32 {
-    (expected * (1.0 + 1e-13)) as u32
+    (expected * (1.0 + SHORTFALL)) as u32
 }
 
 impl<S> Resampler<S> for Residual {
@@ -60,15 +73,15 @@ impl<S> Resampler<S> for Residual {
                 *fraction = (value * scale * count - f64::from(*copies)).max(0.0);
             }
         })?;
-        match &mut self.multinomial {
-            Some(multinomial) => multinomial.draw(&fractions, noise, drawn, workers)?,
-            None => stratified(&fractions, noise, drawn, workers),
+        if !self.stratified {
+            return self.multinomial.draw(&fractions, noise, drawn, workers);
         }
+        stratified(&fractions, noise, drawn, workers);
         Ok(())
     }
 
     fn name(&self) -> String {
-        if self.multinomial.is_some() { "residual" } else { "residual-stratified" }.into()
+        if self.stratified { "residual-stratified" } else { "residual" }.into()
     }
 
     fn scratch_bytes(&self) -> usize {

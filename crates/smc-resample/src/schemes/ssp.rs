@@ -2,6 +2,7 @@
 
 use crate::inverse_cdf::{Strata, repeat_by_counts};
 use crate::{Offspring, Resampler};
+use serde::{Deserialize, Serialize};
 use smc_core::block::BLOCK;
 use smc_core::{Noise, Result, Stream, Weights, memory};
 use std::hint::select_unpredictable;
@@ -9,8 +10,9 @@ use std::hint::select_unpredictable;
 /// SSP resampling (Gerber, Chopin and Whiteley, 2019). Like systematic resampling, it gives a
 /// particle of weight `W` either `⌊mW⌋` or `⌈mW⌉` offspring. Unlike it, it converges whatever the
 /// order of the particles.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Ssp {
+    #[serde(skip)]
     counts: Vec<u32>,
 }
 

@@ -4,8 +4,8 @@ use crate::{assert_close, assert_refused, log_normal_weights, normal_points, nor
 use proptest::prelude::*;
 use smc_core::Stream;
 use smc_resample::{
-    AnyResampler, FearnheadClifford, Killing, Resampled, Resampler, Sinkhorn, Transport, resample,
-    resample_points,
+    AnyResampler, ByMatrix, FearnheadClifford, Killing, Resampled, Resampler, ResamplingMatrix,
+    Sinkhorn, Transport, resample, resample_points,
 };
 use smc_testing::assert_mean;
 
@@ -114,6 +114,19 @@ fn fearnhead_clifford_shares_a_survivor_s_weight_among_its_descendants() {
 }
 
 #[test]
+fn fearnhead_clifford_keeps_the_weights_where_ties_fill_the_last_places() {
+    // The sum of the tied weights may round down, which puts them all above their own mean.
+    for (heavy, ties) in
+        [0.0, 2.0, 5.0, 70.0].into_iter().flat_map(|w| (1..60).map(move |k| (w, k)))
+    {
+        let w = normalised(&[&[heavy, 1e-30][..], &vec![0.1; ties]].concat());
+        let (mut scheme, m) = (FearnheadClifford::new(), ties + usize::from(heavy > 0.0));
+        let new = resample_points(&mut scheme, &w, &w, m, &mut Stream::new(1)).unwrap();
+        assert_close(&inherited(&new, w.len()), &w, 1e-14);
+    }
+}
+
+#[test]
 fn the_ensemble_transform_keeps_the_mean_and_narrows_the_cloud_by_the_plan_s_variance() {
     let noise = &mut Stream::new(5);
     let (x, w) = (normal_points::<2>(200, noise), log_normal_weights(200, noise));
@@ -154,6 +167,16 @@ fn only_a_particle_of_no_weight_may_be_nan() {
         let refused = resample_points(&mut scheme, &x, &[0.0, 1.0, 1.0, 1.0], 4, noise);
         assert_refused(refused, "coordinate 1 of particle 2");
     }
+}
+
+#[test]
+fn the_standard_matrices_pass_their_own_check_at_awkward_weights() {
+    let noise = &mut Stream::new(7);
+    let mut residual = ByMatrix::new(|_: &[()], w, m| ResamplingMatrix::residual_stratified(w, m));
+    assert_eq!(resample(&mut residual, &[5e-14, 1.0], 1, noise).unwrap(), [1]);
+    let mut sorted = ByMatrix::new(ResamplingMatrix::hilbert);
+    let new = resample_points(&mut sorted, &[2.0, f64::NAN, 1.0], &[1.0, 0.0, 1.0], 2, noise);
+    assert_eq!(new.unwrap().points, [1.0, 2.0]);
 }
 
 proptest! {
