@@ -107,6 +107,15 @@ fn linear_gaussian<const D: usize>(
 fn descendants(flags: &Flags) -> Outcome {
     let schemes = [2, 4, 8, 16, 32, 64, 128].map(|descendants| Smg::new().descendants(descendants));
     for particles in [1 << 10, 1 << 14] {
+        let mut nile =
+            Comparison::new(LocalLevel::default(), &NILE).exact_log_likelihood(-639.711_715);
+        for scheme in &schemes {
+            nile = nile.method(
+                Resampler::<f64>::name(scheme),
+                ParticleFilter::new(particles).resampler(scheme.clone()),
+            );
+        }
+        println!("Nile\n{}", nile.runs(flags.runs).run()?);
         linear_gaussian::<1>(flags, 20, particles, &schemes)?;
         linear_gaussian::<2>(flags, 20, particles, &schemes)?;
         linear_gaussian::<4>(flags, 20, particles, &schemes)?;

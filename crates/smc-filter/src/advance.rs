@@ -1,5 +1,6 @@
 //! The work on one block of particles: gather the parents, move them and weight them.
 
+use arrayvec::ArrayVec;
 use smc_core::block::BLOCK;
 use smc_core::columns::{Columns, DrawHint, Draws};
 use smc_core::math::ln;
@@ -14,17 +15,17 @@ const SMALL_STATE: usize = 64;
 /// Where a step's particles come from, and the weight that they carry into it.
 pub(crate) enum Parents<'a, S> {
     /// Step 0.
-    None { log_weight: f64 },
+    None,
     /// No resampling: each particle goes on, with its own normalised weight.
     Same { particles: &'a [S], log_weights: &'a [f64], log_sum: f64 },
     /// `log_look_ahead` is the log of the weighted mean look-ahead, if one steered the resampling.
-    Resampled {
-        particles: &'a [S],
-        offspring: &'a Offspring<S>,
-        log_weight: f64,
-        log_look_ahead: Option<f64>,
-    },
+    Resampled { particles: &'a [S], offspring: &'a Offspring<S>, log_look_ahead: Option<f64> },
 }
+
+/// A number for each particle of a block, aligned for vectors.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+pub(crate) struct Aligned(pub [f64; BLOCK]);
 
 /// All that the blocks of one step share.
 pub(crate) struct Advance<'a, M, F: FeynmanKac<M>> {
@@ -33,6 +34,8 @@ pub(crate) struct Advance<'a, M, F: FeynmanKac<M>> {
     pub t: usize,
     pub observation: Option<&'a F::Observation>,
     pub parents: Parents<'a, F::State>,
+    /// A block of the log-weight `-ln N`.
+    pub equal: &'a Aligned,
     /// The key of this step's noise, and the number in the whole cloud of the first block held here.
     pub key: u64,
     pub first_block: usize,
@@ -59,23 +62,26 @@ impl<'a, M, F: FeynmanKac<M>> Advance<'a, M, F> {
         let run = |pass: &mut dyn FnMut(&Columns, &mut Stream) -> Draws| {
             Columns::run(key, len, self.hint, given, &supply, pass)
         };
-        let mut carried = [0.0; BLOCK];
         match self.parents {
-            Parents::None { log_weight } => {
-                carried.fill(log_weight);
-                run(&mut |columns, stream| {
-                    self.propagate(|_| None, &carried, columns, stream, states, log_weights)
-                })
-            }
+            Parents::None => run(&mut |columns, stream| {
+                self.propagate::<&F::State, true>(
+                    &[],
+                    &self.equal.0,
+                    columns,
+                    stream,
+                    states,
+                    log_weights,
+                )
+            }),
             // Small states are gathered side by side, where vectors can load them. Others stay put.
             _ if const {
                 size_of::<F::State>() <= SMALL_STATE && !std::mem::needs_drop::<F::State>()
             } =>
             {
-                self.with_parents(first, len, &mut carried, Clone::clone, |parents, carried| {
+                self.with_parents(first, len, Clone::clone, |parents, carried| {
                     run(&mut |columns, stream| {
-                        self.propagate(
-                            |i| Some(&parents[i]),
+                        self.propagate::<_, false>(
+                            parents,
                             carried,
                             columns,
                             stream,
@@ -88,12 +94,11 @@ impl<'a, M, F: FeynmanKac<M>> Advance<'a, M, F> {
             _ => self.with_parents(
                 first,
                 len,
-                &mut carried,
                 |parent| parent,
                 |parents, carried| {
                     run(&mut |columns, stream| {
-                        self.propagate(
-                            |i| Some(parents[i]),
+                        self.propagate::<_, false>(
+                            parents,
                             carried,
                             columns,
                             stream,
@@ -115,80 +120,64 @@ impl<'a, M, F: FeynmanKac<M>> Advance<'a, M, F> {
         log_weight: &mut f64,
     ) -> Result<()> {
         slot.clone_from(state);
-        let mut weigh = |previous, carried| {
-            let potential = |y| self.proposal.log_potential(self.model, self.t, previous, state, y);
-            *log_weight = times(carried, self.observation.map_or(0.0, potential));
-            Ok(())
-        };
-        match self.parents {
-            Parents::None { log_weight } => weigh(None, log_weight),
-            _ => self.with_parents(
-                index,
-                1,
-                &mut [0.0; BLOCK],
-                |parent| parent,
-                |parents, carried| weigh(Some(parents[0]), carried[0]),
-            ),
-        }
+        self.with_parents(
+            index,
+            1,
+            |parent| parent,
+            |parents, carried| {
+                let previous = parents.first().copied();
+                let potential =
+                    |y| self.proposal.log_potential(self.model, self.t, previous, state, y);
+                *log_weight = times(carried[0], self.observation.map_or(0.0, potential));
+                Ok(())
+            },
+        )
     }
 
     /// Gives `job` the parents of the `len` particles from `first` on, as `hold` holds them, and the
     /// log-weights that they carry. Both are on the stack, so a block writes to main memory only in
     /// the loop that has arithmetic to hide the wait behind.
-    fn with_parents<P: Borrow<F::State> + Clone>(
+    fn with_parents<P: Borrow<F::State>>(
         &self,
         first: usize,
         len: usize,
-        carried: &mut [f64; BLOCK],
         hold: impl Fn(&'a F::State) -> P,
-        job: impl FnOnce(&[P; BLOCK], &[f64; BLOCK]) -> Result<()>,
+        job: impl FnOnce(&[P], &[f64; BLOCK]) -> Result<()>,
     ) -> Result<()> {
         let range = first..first + len;
-        let mut parents: [P; BLOCK];
+        let (mut parents, mut unequal) = (ArrayVec::<P, BLOCK>::new(), None);
         match self.parents {
-            Parents::None { .. } => return Ok(()),
-            Parents::Same { particles, log_weights, log_sum } => {
-                let particles = &particles[range.clone()];
-                parents = dispatch(
-                    #[inline(always)]
-                    || std::array::from_fn(|_| hold(&particles[0])),
-                );
-                dispatch(
-                    #[inline(always)]
-                    || {
-                        parents
-                            .iter_mut()
-                            .zip(particles)
-                            .for_each(|(parent, particle)| *parent = hold(particle));
-                        carried
-                            .iter_mut()
-                            .zip(&log_weights[range])
-                            .for_each(|(new, old)| *new = old - log_sum);
-                    },
-                );
-            }
-            Parents::Resampled { particles, offspring, log_weight, log_look_ahead } => {
-                parents = dispatch(
-                    #[inline(always)]
-                    || std::array::from_fn(|_| hold(&particles[0])),
-                );
-                offspring.for_parents(particles, first, &mut parents[..len], |slot, parent| {
-                    *slot = hold(parent)
-                })?;
-                dispatch(
-                    #[inline(always)]
-                    || match offspring.weights() {
-                        Some(weights) => carried
-                            .iter_mut()
-                            .zip(&weights[range])
-                            .for_each(|(log, weight)| *log = ln(*weight)),
-                        None => carried.fill(log_weight),
-                    },
-                );
+            Parents::None => {}
+            Parents::Same { particles, log_weights, log_sum } => dispatch(
+                #[inline(always)]
+                || {
+                    parents.extend(particles[range.clone()].iter().map(hold));
+                    let carried = &mut unequal.insert(*self.equal).0;
+                    carried
+                        .iter_mut()
+                        .zip(&log_weights[range])
+                        .for_each(|(new, old)| *new = old - log_sum);
+                },
+            ),
+            Parents::Resampled { particles, offspring, log_look_ahead } => {
+                offspring.extend_with_parents(&mut parents, particles, range.clone(), hold)?;
+                if let Some(weights) = offspring.weights() {
+                    let carried = unequal.insert(*self.equal).0.iter_mut().zip(&weights[range]);
+                    dispatch(
+                        #[inline(always)]
+                        || {
+                            carried.for_each(
+                                #[inline(always)]
+                                |(log, weight)| *log = ln(*weight),
+                            )
+                        },
+                    );
+                }
                 if let (true, Some(log_mean), Some(y)) =
                     (F::LOOKS_AHEAD, log_look_ahead, self.observation)
                 {
-                    let (proposal, t, parents) = (self.proposal, self.t, &parents[..len]);
+                    let (proposal, t, parents) = (self.proposal, self.t, &parents[..]);
+                    let carried = &mut unequal.get_or_insert(*self.equal).0;
                     dispatch_with(
                         self.model,
                         carried,
@@ -207,23 +196,20 @@ impl<'a, M, F: FeynmanKac<M>> Advance<'a, M, F> {
                 }
             }
         }
-        job(&parents, carried)
+        job(&parents, &unequal.as_ref().unwrap_or(self.equal).0)
     }
 
     /// Moves and weights. The model inlines into these two loops, which the compiler then vectorises
     /// across particles.
-    fn propagate<'p>(
+    fn propagate<P: Borrow<F::State>, const INITIAL: bool>(
         &self,
-        parent: impl Fn(usize) -> Option<&'p F::State>,
+        parents: &[P],
         carried: &[f64; BLOCK],
         columns: &Columns,
         stream: &mut Stream,
         states: &mut [F::State],
         log_weights: &mut [f64],
-    ) -> Draws
-    where
-        F::State: 'p,
-    {
+    ) -> Draws {
         let (proposal, t, observation) = (self.proposal, self.t, self.observation);
         dispatch_with(
             self.model,
@@ -232,6 +218,8 @@ impl<'a, M, F: FeynmanKac<M>> Advance<'a, M, F> {
             #[inline(always)]
             move |model, states, log_weights| {
                 let len = states.len().min(log_weights.len()).min(BLOCK);
+                let len = if INITIAL { len } else { len.min(parents.len()) };
+                let parent = |i: usize| if INITIAL { None } else { Some(parents[i].borrow()) };
                 let mut most = Draws::default();
                 if let Some(y) = observation {
                     for i in 0..len {

@@ -1,5 +1,6 @@
 //! Weighted particles, and summaries of them.
 
+use crate::advance::Aligned;
 use crate::cluster::Cluster;
 use crate::log_weights::LogWeights;
 use crate::quantiles::weighted_quantiles;
@@ -8,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use smc_core::block::BLOCK;
 use smc_core::math::sum_by;
 use smc_core::parallel::{Threads, Workers};
-use smc_core::simd::dispatch;
+use smc_core::simd::dispatch_with;
 use smc_core::{Coordinates, Error, Result, Weights};
 use std::cell::Cell;
 
@@ -78,17 +79,30 @@ impl<S: Sync> Cloud<'_, S> {
 
     /// The weighted mean and variance of `function`, for the price of one.
     pub fn mean_and_variance(&self, function: impl Fn(&S) -> f64 + Sync) -> (f64, f64) {
-        let (extent, particles, weights) = (&self.weights.extent, self.particles, self.weights());
+        let (particles, weights) = (self.particles, self.weights);
+        self.combine(&|block, values| {
+            let particles = &particles[block * BLOCK..];
+            block_moments(
+                particles,
+                weights.view().block(block),
+                weights.block_sum(block),
+                &function,
+                values,
+            )
+        })
+    }
+
+    /// The mean and variance of the whole, from the `record` of each block.
+    fn combine(&self, record: &(dyn Fn(usize, &mut Aligned) -> [f64; 3] + Sync)) -> (f64, f64) {
+        let extent = &self.weights.extent;
         let mut records = RECORDS.take();
         records.resize(extent.total.div_ceil(BLOCK), [0.0; 3]);
         let held = &mut records[extent.blocks.clone()];
         let mut job = |workers: Workers| {
-            let blocks = particles.par_chunks(BLOCK).zip(&mut *held).enumerate();
-            workers.spread(blocks).for_each_init(
-                || [0.0; BLOCK],
-                |values, (block, (particles, record))| {
-                    *record = block_moments(particles, weights.block(block), &function, values)
-                },
+            let blocks = workers.spread(held.par_iter_mut().enumerate());
+            blocks.for_each_init(
+                || Aligned([0.0; BLOCK]),
+                |values, (block, slot)| *slot = record(block, values),
             );
         };
         match self.threads {
@@ -161,16 +175,19 @@ impl<S: Sync> Cloud<'_, S> {
 fn block_moments<S>(
     particles: &[S],
     (weights, scale): (&[f64], f64),
+    total: f64,
     function: &impl Fn(&S) -> f64,
-    values: &mut [f64; BLOCK],
+    values: &mut Aligned,
 ) -> [f64; 3] {
-    dispatch(
+    if total * scale == 0.0 {
+        return [0.0; 3];
+    }
+    dispatch_with(
+        particles,
+        &mut values.0,
+        &mut (),
         #[inline(always)]
-        || {
-            let total = sum_by(weights, weights, |weight, _| weight);
-            if total * scale == 0.0 {
-                return [0.0; 3];
-            }
+        move |particles, values, ()| {
             for ((value, particle), weight) in values.iter_mut().zip(particles).zip(weights) {
                 let computed = function(particle);
                 *value = if *weight > 0.0 { computed } else { 0.0 };

@@ -1,7 +1,7 @@
 //! The one filtering loop: resample if needed, move, weight.
 
 use crate::ParticleFilter;
-use crate::advance::{Advance, Parents, times};
+use crate::advance::{Advance, Aligned, Parents, times};
 use crate::cluster::Cluster;
 use crate::log_weights::{Extent, LogWeights};
 use rayon::prelude::*;
@@ -49,11 +49,13 @@ pub(crate) struct Engine<S> {
     pub offspring: Offspring<S>,
     /// For step 0, and for later ones.
     hints: [DrawHint; 2],
+    pub equal: Box<Aligned>,
     pub ess_threshold: f64,
 }
 
 impl<S: Clone + Send + Sync> Engine<S> {
     pub fn new(extent: Extent, ess_threshold: f64) -> Self {
+        let equal = Box::new(Aligned([-ln(extent.total as f64); BLOCK]));
         let weights = LogWeights::new(extent);
         Self {
             t: 0,
@@ -65,6 +67,7 @@ impl<S: Clone + Send + Sync> Engine<S> {
             weights,
             offspring: Offspring::default(),
             hints: Default::default(),
+            equal,
             ess_threshold,
         }
     }
@@ -135,10 +138,10 @@ impl<S: Clone + Send + Sync> Engine<S> {
             }
         }
 
-        let (particles, log_weight) = (&self.particles[..], -ln(options.particles as f64));
+        let particles = &self.particles[..];
         let parents = if resampled {
             let log_look_ahead = looks_ahead.map(|_| self.look_ahead.log_sum());
-            Parents::Resampled { particles, offspring: &self.offspring, log_weight, log_look_ahead }
+            Parents::Resampled { particles, offspring: &self.offspring, log_look_ahead }
         } else if t > 0 {
             Parents::Same {
                 particles,
@@ -146,7 +149,7 @@ impl<S: Clone + Send + Sync> Engine<S> {
                 log_sum: self.weights.log_sum(),
             }
         } else {
-            Parents::None { log_weight }
+            Parents::None
         };
         let advance = Advance {
             model,
@@ -154,6 +157,7 @@ impl<S: Clone + Send + Sync> Engine<S> {
             t,
             observation,
             parents,
+            equal: &self.equal,
             key: Source::Move.key(options.seed, t),
             first_block: self.weights.extent.blocks.start,
             hint: &self.hints[t.min(1)],
@@ -163,7 +167,7 @@ impl<S: Clone + Send + Sync> Engine<S> {
         let written = self.next_weights.write(
             workers,
             self.next_particles.par_chunks_mut(BLOCK),
-            |block, states, logs| {
+            &|block, states: &mut [S], logs| {
                 advance.block(block, states, logs)?;
                 match pinned.filter(|_| block == (held - 1) / BLOCK) {
                     Some((state, _)) => advance.pin(
@@ -204,23 +208,29 @@ impl<S: Clone + Send + Sync> Engine<S> {
     ) -> Result<()> {
         let (t, log_sum) = (self.t, self.weights.log_sum());
         let blocks = self.particles.par_chunks(BLOCK).zip(self.weights.logs.par_chunks(BLOCK));
-        let written = self.look_ahead.write(workers, blocks, |_, (particles, carried), logs| {
-            dispatch_with(
-                model,
-                logs,
-                &mut (),
-                #[inline(always)]
-                |model, logs, ()| {
-                    for ((log, particle), carried) in logs.iter_mut().zip(particles).zip(carried) {
-                        *log = times(
-                            carried - log_sum,
-                            proposal.log_look_ahead(model, t, particle, observation),
-                        );
-                    }
-                },
-            );
-            Ok(())
-        });
+        let written = self.look_ahead.write(
+            workers,
+            blocks,
+            &|_, (particles, carried): (&[S], &[f64]), logs| {
+                dispatch_with(
+                    model,
+                    logs,
+                    &mut (),
+                    #[inline(always)]
+                    |model, logs, ()| {
+                        for ((log, particle), carried) in
+                            logs.iter_mut().zip(particles).zip(carried)
+                        {
+                            *log = times(
+                                carried - log_sum,
+                                proposal.log_look_ahead(model, t, particle, observation),
+                            );
+                        }
+                    },
+                );
+                Ok(())
+            },
+        );
         self.look_ahead.normalise(written, cluster)
     }
 }

@@ -37,6 +37,7 @@ impl<M: Sync, F: FeynmanKac<M>, R> Filter<M, F, R> {
                 t,
                 observation: None,
                 parents,
+                equal: &self.engine.equal,
                 key,
                 first_block: 0,
                 hint: &hint,
@@ -45,7 +46,7 @@ impl<M: Sync, F: FeynmanKac<M>, R> Filter<M, F, R> {
             let mut next = Snapshot { t, ..last.clone() };
             let blocks = next.particles.par_chunks_mut(BLOCK);
             (self.threads.run(|workers| {
-                next.weights.write(workers, blocks, |block, states, logs| {
+                next.weights.write(workers, blocks, &|block, states: &mut [F::State], logs| {
                     advance.block(block, states, logs)
                 })
             }))

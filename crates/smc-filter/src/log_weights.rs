@@ -8,6 +8,9 @@ use smc_core::{Error, Result, Weights, memory};
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
+/// Behind a pointer, so that rayon's machinery is compiled once for a state, not once for each model.
+type WriteBlock<'a, T> = dyn Fn(usize, T, &mut [f64]) -> Result<()> + Sync + 'a;
+
 /// The part of a cloud that this process holds.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Extent {
@@ -56,7 +59,7 @@ impl LogWeights {
         &mut self,
         workers: Workers,
         items: impl IndexedParallelIterator<Item = T>,
-        write: impl Fn(usize, T, &mut [f64]) -> Result<()> + Sync,
+        write: &WriteBlock<'_, T>,
     ) -> Result<()> {
         memory::resize_on(workers, "particles", &mut self.logs, self.extent.len(), 0.0)?;
         memory::resize_on(workers, "particles", &mut self.values, self.extent.len(), 0.0)?;
@@ -87,7 +90,7 @@ impl LogWeights {
 
     /// Recomputes the exponentials from the logarithms.
     pub fn refresh(&mut self, workers: Workers) -> Result<()> {
-        self.write(workers, self.extent.blocks.clone().into_par_iter(), |_, _, _| Ok(()))
+        self.write(workers, self.extent.blocks.clone().into_par_iter(), &|_, _, _| Ok(()))
     }
 
     /// Completes a [`write`](Self::write) whose result was `written`, together with the other processes.
@@ -112,6 +115,11 @@ impl LogWeights {
 
     pub fn view(&self) -> Weights<'_> {
         Weights::from_parts(&self.values, &self.normaliser, self.extent.blocks.start)
+    }
+
+    /// The sum of the stored values of a `block` that is held here.
+    pub fn block_sum(&self, block: usize) -> f64 {
+        self.sums[self.extent.blocks.start + block].sum
     }
 
     pub fn log_sum(&self) -> f64 {

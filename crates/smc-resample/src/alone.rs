@@ -75,8 +75,8 @@ pub fn resample_points<S: Clone>(
     noise: &mut Stream,
 ) -> Result<Resampled<S>> {
     let offspring = run(scheme, points, weights, count, noise)?;
-    let mut parents = vec![points[0].clone(); count];
-    offspring.for_parents(points, 0, &mut parents, S::clone_from)?;
+    let mut parents = Vec::with_capacity(count);
+    offspring.extend_with_parents(&mut parents, points, 0..count, S::clone)?;
     Ok(Resampled {
         points: parents,
         weights: offspring

@@ -237,7 +237,6 @@ pub fn invert_blocks(
 
 /// Clears `ancestors`. Then lays particles of these `lengths` end to end from `position`, numbers
 /// them from `particle`, and puts each in the `slot` of its beginning, if there is such a slot.
-#[inline(never)]
 pub(crate) fn mark<L: Copy + Into<u64>>(
     ancestors: &mut [u32],
     mut particle: u32,
@@ -246,17 +245,30 @@ pub(crate) fn mark<L: Copy + Into<u64>>(
     slot: impl Fn(u64) -> usize,
 ) {
     ancestors.fill(0);
-    let mut place = |length: &L| {
-        match ancestors.get_mut(slot(position)) {
-            Some(slot) => *slot = particle,
-            None => std::hint::cold_path(),
-        }
-        (particle, position) = (particle.wrapping_add(1), position.wrapping_add((*length).into()));
-    };
-    // In groups, so that the loop is unrolled.
-    let (groups, rest) = lengths.as_chunks::<8>();
-    groups.iter().for_each(|group| group.iter().for_each(&mut place));
-    rest.iter().for_each(place);
+    dispatch_with(
+        lengths,
+        ancestors,
+        &mut (),
+        #[inline(always)]
+        move |lengths, ancestors, ()| {
+            let mut place = |length: &L| {
+                match ancestors.get_mut(slot(position)) {
+                    Some(slot) => *slot = particle,
+                    None => std::hint::cold_path(),
+                }
+                (particle, position) =
+                    (particle.wrapping_add(1), position.wrapping_add((*length).into()));
+            };
+            // In groups, so that the loop is unrolled.
+            let (groups, rest) = lengths.as_chunks::<8>();
+            for group in groups {
+                for length in group {
+                    place(length);
+                }
+            }
+            rest.iter().for_each(place);
+        },
+    );
 }
 
 /// Writes each particle's index as often as its entry in `counts`, which sum to `ancestors.len()`.

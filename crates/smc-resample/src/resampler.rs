@@ -1,7 +1,9 @@
 //! The traits that plug into the filtering loop.
 
 use smc_core::parallel::Workers;
+use smc_core::simd::dispatch;
 use smc_core::{Error, Result, Stream, Weights, memory};
+use std::ops::Range;
 
 /// A resampling scheme for particles of type `S`. One that looks at weights alone implements it for
 /// every `S`.
@@ -192,44 +194,40 @@ impl<S> Offspring<S> {
         !self.new_states.is_empty()
     }
 
-    /// Calls `take(slot, parent)` for each of `slots`, which stand for the offspring from `first` on.
+    /// Appends to `out` what `hold` makes of the parent of each offspring in `range`.
     #[inline]
-    pub fn for_parents<'a, T>(
+    pub fn extend_with_parents<'a, T>(
         &'a self,
+        out: &mut impl Extend<T>,
         particles: &'a [S],
-        first: usize,
-        slots: &mut [T],
-        take: impl Fn(&mut T, &'a S),
+        range: Range<usize>,
+        hold: impl Fn(&'a S) -> T,
     ) -> Result<()> {
-        let ancestors = &self.ancestors[first..first + slots.len()];
-        let copy = |slots: &mut [T], ancestors: &[u32]| {
-            for (slot, ancestor) in slots.iter_mut().zip(ancestors) {
-                match particles.get(*ancestor as usize) {
-                    Some(particle) => take(slot, particle),
-                    None => take(slot, self.new_state(particles.len(), *ancestor)?),
-                }
-            }
-            Ok(())
+        let ancestors = &self.ancestors[range];
+        let largest = dispatch(
+            #[inline(always)]
+            || ancestors.iter().fold(0, |largest, ancestor| largest.max(*ancestor)),
+        );
+        if let Some(reached) = particles.get(..=largest as usize) {
+            // Clamped rather than checked, and in groups, so that the loop is unrolled.
+            let parent =
+                |ancestor: &u32| hold(&reached[(*ancestor as usize).min(reached.len() - 1)]);
+            let (groups, rest) = ancestors.as_chunks::<8>();
+            groups.iter().for_each(|group| out.extend(group.iter().map(parent)));
+            out.extend(rest.iter().map(parent));
+            return Ok(());
+        }
+        let limit = particles.len() + self.new_states.len();
+        Error::require(
+            (largest as usize) < limit,
+            "an ancestor from the resampler",
+            largest,
+            format_args!("below {limit}"),
+        )?;
+        let parent = |index: usize| {
+            particles.get(index).unwrap_or_else(|| &self.new_states[index - particles.len()])
         };
-        // In groups, so that the loop is unrolled.
-        let ((groups, rest), (ancestor_groups, other_ancestors)) =
-            (slots.as_chunks_mut::<8>(), ancestors.as_chunks::<8>());
-        groups
-            .iter_mut()
-            .zip(ancestor_groups)
-            .try_for_each(|(slots, ancestors)| copy(slots, ancestors))?;
-        copy(rest, other_ancestors)
-    }
-
-    #[cold]
-    fn new_state(&self, parents: usize, ancestor: u32) -> Result<&S> {
-        let limit = parents + self.new_states.len();
-        (self.new_states.get(ancestor as usize - parents)).ok_or_else(|| {
-            Error::invalid(
-                "an ancestor from the resampler",
-                ancestor,
-                format_args!("below {limit}"),
-            )
-        })
+        out.extend(ancestors.iter().map(|ancestor| hold(parent(*ancestor as usize))));
+        Ok(())
     }
 }
