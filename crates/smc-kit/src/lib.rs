@@ -1,4 +1,35 @@
 //! Particle filters, sequential quasi-Monte Carlo, smoothing and parameter inference.
+//!
+//! Implement [`StateSpaceModel`] once. A [`ParticleFilter`](filter::ParticleFilter) then runs it
+//! under any proposal and any resampler, and the other modules build on that.
+//!
+//! ```
+//! use smc_kit::prelude::*;
+//!
+//! struct RandomWalk;
+//!
+//! impl StateSpaceModel for RandomWalk {
+//!     type State = f64;
+//!     type Observation = f64;
+//!
+//!     fn initial(&self, noise: &mut impl Noise) -> f64 {
+//!         noise.normal()
+//!     }
+//!     fn transition(&self, _t: usize, x: &f64, noise: &mut impl Noise) -> f64 {
+//!         x + noise.normal()
+//!     }
+//!     fn log_likelihood(&self, _t: usize, x: &f64, y: &f64) -> f64 {
+//!         Normal::new(*x, 1.0).log_density(y)
+//!     }
+//! }
+//!
+//! let data = [Some(1.0), None, Some(2.0)];
+//! let run = ParticleFilter::new(4096).resampler(Sqmc::new()).run(&RandomWalk, &data)?;
+//! assert!((run.log_likelihood + 3.382_261).abs() < 0.005);
+//! # Ok::<(), smc_kit::Error>(())
+//! ```
+//!
+//! The feature `mpi` adds the module `mpi`, which needs an MPI library.
 
 pub use {nalgebra, rand, rand_distr};
 
@@ -30,4 +61,35 @@ pub mod prelude {
     pub use smc_resample::hilbert::Ordered;
     pub use smc_resample::{Multinomial, Resampler, Residual, Ssp, Stratified, Systematic};
     pub use smc_sqmc::{Smg, Sqmc};
+}
+
+/// Runs the Rust blocks of the manual as doctests.
+#[cfg(doctest)]
+mod manual {
+    macro_rules! pages {
+        ($($name:ident $path:literal)*) => {$(
+            #[doc = include_str!(concat!("../../../", $path))]
+            mod $name {}
+        )*};
+    }
+
+    pages! {
+        readme "README.md"
+        architecture "docs/architecture.md"
+        checkpoints "docs/checkpoints.md"
+        comparing "docs/comparing.md"
+        divide_and_conquer "docs/divide-and-conquer.md"
+        filtering "docs/filtering.md"
+        importance "docs/importance.md"
+        inference "docs/inference.md"
+        model_checking "docs/model-checking.md"
+        models "docs/models.md"
+        product_form "docs/product-form.md"
+        resampling "docs/resampling.md"
+        smoothing "docs/smoothing.md"
+        sqmc "docs/sqmc.md"
+    }
+
+    #[cfg(feature = "mpi")]
+    pages! { scaling "docs/scaling.md" }
 }
