@@ -176,3 +176,42 @@ fn a_feynman_kac_model_runs_alone() {
         replicates(&ParticleFilter::new(100).proposal(StaysPositive), (), &[(); 5], 2000);
     assert_unbiased("survival", estimates, (252.0f64 / 1024.0).ln());
 }
+
+#[test]
+fn huge_log_weights_are_still_normalised() {
+    let mut filter = two_fixed_particles();
+    filter.step(&[-1e300; 2]).unwrap();
+    assert_abs_diff_eq!(
+        filter.step(&[0.0; 2]).unwrap().log_likelihood_increment(),
+        0.0,
+        epsilon = 1e-15
+    );
+}
+
+/// A walk that is impossible below the observation, and cannot move on from there.
+struct Fragile;
+
+impl StateSpaceModel for Fragile {
+    type State = f64;
+    type Observation = f64;
+
+    fn initial(&self, noise: &mut impl Noise) -> f64 {
+        noise.normal()
+    }
+    fn transition(&self, _: usize, x: &f64, noise: &mut impl Noise) -> f64 {
+        assert!(*x > 0.0, "an impossible state was moved");
+        x + noise.normal()
+    }
+    fn log_likelihood(&self, _: usize, x: &f64, floor: &f64) -> f64 {
+        f64::from(x > floor).ln()
+    }
+}
+
+#[test]
+fn a_particle_of_weight_zero_is_never_moved() {
+    for scheme in [AnyResampler::new(Systematic::new()), AnyResampler::new(Sqmc::new())] {
+        // The last block has one particle, so it often dies whole.
+        let estimates = replicates(&settings(257, scheme, 0.0), Fragile, &[0.0; 5], 1000);
+        assert_unbiased("survival", estimates, (252.0f64 / 1024.0).ln());
+    }
+}

@@ -76,6 +76,26 @@ impl BlockSum {
     }
 }
 
+/// The log of a sum of weights, in two terms, since a huge first one would swallow the second.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct LogSum {
+    top: f64,
+    rest: f64,
+}
+
+impl LogSum {
+    /// As one number.
+    pub fn value(self) -> f64 {
+        self.top + self.rest
+    }
+
+    /// The log of a weight's share of the sum.
+    #[inline(always)]
+    pub fn normalise(self, log_weight: f64) -> f64 {
+        log_weight - self.top - self.rest
+    }
+}
+
 /// What turns the stored values of all blocks into normalised weights.
 #[derive(Debug, Clone, Default)]
 pub struct Normaliser {
@@ -83,7 +103,7 @@ pub struct Normaliser {
     pub(crate) scales: Vec<f64>,
     /// The normalised weight before each block, then exactly 1.
     pub(crate) cumulative: Vec<f64>,
-    pub(crate) log_sum: f64,
+    log_sum: LogSum,
     pub(crate) effective_sample_size: f64,
 }
 
@@ -105,13 +125,13 @@ impl Normaliser {
             self.cumulative.push(sum);
         }
         self.scales.iter_mut().chain(&mut self.cumulative).for_each(|value| *value /= sum);
-        self.log_sum = top + ln(sum);
+        self.log_sum = LogSum { top, rest: ln(sum) };
         self.effective_sample_size = sum * sum / sum_of_squares;
         Ok(())
     }
 
     /// The log of the sum of the weights.
-    pub fn log_sum(&self) -> f64 {
+    pub fn log_sum(&self) -> LogSum {
         self.log_sum
     }
 }

@@ -135,7 +135,7 @@ impl<'a> Weights<'a> {
 
     /// The log of the sum of the weights before they were normalised.
     pub fn log_sum(&self) -> f64 {
-        self.normaliser.log_sum
+        self.normaliser.log_sum().value()
     }
 
     /// Replaces the contents of `out` by the normalised weights.

@@ -1,7 +1,7 @@
 //! The work on one block of particles: gather the parents, move them and weight them.
 
 use arrayvec::ArrayVec;
-use smc_core::block::BLOCK;
+use smc_core::block::{BLOCK, LogSum};
 use smc_core::columns::{Columns, DrawHint, Draws};
 use smc_core::math::ln;
 use smc_core::simd::{dispatch, dispatch_with};
@@ -17,7 +17,7 @@ pub(crate) enum Parents<'a, S> {
     /// Step 0.
     None,
     /// No resampling: each particle goes on, with its own normalised weight.
-    Same { particles: &'a [S], log_weights: &'a [f64], log_sum: f64 },
+    Same { particles: &'a [S], log_weights: &'a [f64], log_sum: LogSum },
     /// `log_look_ahead` is the log of the weighted mean look-ahead, if one steered the resampling.
     Resampled { particles: &'a [S], offspring: &'a Offspring<S>, log_look_ahead: Option<f64> },
 }
@@ -63,6 +63,13 @@ impl<'a, M, F: FeynmanKac<M>> Advance<'a, M, F> {
             Columns::run(key, len, self.hint, given, &supply, pass)
         };
         match self.parents {
+            Parents::Same { particles, log_weights: carried, .. }
+                if carried[first..first + len].iter().all(is_dead) =>
+            {
+                states.clone_from_slice(&particles[first..first + len]);
+                log_weights.fill(f64::NEG_INFINITY);
+                Ok(())
+            }
             Parents::None => run(&mut |columns, stream| {
                 self.propagate::<&F::State, true>(
                     &[],
@@ -151,12 +158,23 @@ impl<'a, M, F: FeynmanKac<M>> Advance<'a, M, F> {
             Parents::Same { particles, log_weights, log_sum } => dispatch(
                 #[inline(always)]
                 || {
-                    parents.extend(particles[range.clone()].iter().map(hold));
+                    let (particles, log_weights) = (&particles[range.clone()], &log_weights[range]);
+                    parents.extend(particles.iter().map(&hold));
                     let carried = &mut unequal.insert(*self.equal).0;
                     carried
                         .iter_mut()
-                        .zip(&log_weights[range])
-                        .for_each(|(new, old)| *new = old - log_sum);
+                        .zip(log_weights)
+                        .for_each(|(new, old)| *new = log_sum.normalise(*old));
+                    // The model may not be able to move an impossible state, so a live one stands in for it.
+                    if log_weights.iter().fold(false, |any, log| any | is_dead(log)) {
+                        let live = &particles
+                            [log_weights.iter().position(|log| !is_dead(log)).unwrap_or(0)];
+                        parents
+                            .iter_mut()
+                            .zip(log_weights)
+                            .filter(|(_, log)| is_dead(log))
+                            .for_each(|(parent, _)| *parent = hold(live));
+                    }
                 },
             ),
             Parents::Resampled { particles, offspring, log_look_ahead } => {
@@ -225,10 +243,8 @@ impl<'a, M, F: FeynmanKac<M>> Advance<'a, M, F> {
                     for i in 0..len {
                         let mut noise = columns.noise(i, stream);
                         let state = proposal.draw(model, t, parent(i), Some(y), &mut noise);
-                        log_weights[i] = times(
-                            carried[i],
-                            proposal.log_potential(model, t, parent(i), &state, y),
-                        );
+                        log_weights[i] =
+                            carried[i] + proposal.log_potential(model, t, parent(i), &state, y);
                         states[i] = state;
                         most = most.max(noise.draws());
                     }
@@ -246,10 +262,15 @@ impl<'a, M, F: FeynmanKac<M>> Advance<'a, M, F> {
     }
 }
 
+#[inline(always)]
+fn is_dead(log_weight: &f64) -> bool {
+    *log_weight == f64::NEG_INFINITY
+}
+
 /// The product of a weight and a factor, in logarithms. A weight of zero stays zero, whatever the
 /// model makes of a state that was already impossible.
 #[inline(always)]
 pub(crate) fn times(log_weight: f64, log_factor: f64) -> f64 {
     let product = log_weight + log_factor;
-    if log_weight == f64::NEG_INFINITY { log_weight } else { product }
+    if is_dead(&log_weight) { log_weight } else { product }
 }

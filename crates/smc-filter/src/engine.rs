@@ -93,19 +93,14 @@ impl<S: Clone + Send + Sync> Engine<S> {
         let probe = |k: usize| {
             let mut noise =
                 CountingNoise::new(Stream::keyed(Source::Probe.key(options.seed, t), &[k as u64]));
-            let previous = (t > 0).then(|| &self.particles[k * held / PROBES]);
+            let previous =
+                (t > 0).then(|| &self.particles[self.weights.alive_from(k * held / PROBES)]);
             (proposal.draw(model, t, previous, observation, &mut noise), noise.draws())
         };
         if self.next_particles.len() < held {
-            // States have no default, so a new buffer is filled with a draw.
-            memory::resize_states(
-                workers,
-                "particles",
-                &mut self.next_particles,
-                held,
-                probe(0).0,
-                2,
-            )?;
+            // States have no default, so a new buffer is filled with copies of one.
+            let filler = if t > 0 { self.particles[0].clone() } else { probe(0).0 };
+            memory::resize_states(workers, "particles", &mut self.next_particles, held, filler, 2)?;
         }
         let mut given = Draws::default();
         if let Some(growth) = resampler.growth() {
@@ -140,7 +135,7 @@ impl<S: Clone + Send + Sync> Engine<S> {
 
         let particles = &self.particles[..];
         let parents = if resampled {
-            let log_look_ahead = looks_ahead.map(|_| self.look_ahead.log_sum());
+            let log_look_ahead = looks_ahead.map(|_| self.look_ahead.log_sum().value());
             Parents::Resampled { particles, offspring: &self.offspring, log_look_ahead }
         } else if t > 0 {
             Parents::Same {
@@ -189,7 +184,7 @@ impl<S: Clone + Send + Sync> Engine<S> {
         }
 
         let reweighted = observation.is_some() || (resampled && self.offspring.weights().is_some());
-        let increment = if reweighted { self.next_weights.log_sum() } else { 0.0 };
+        let increment = if reweighted { self.next_weights.log_sum().value() } else { 0.0 };
         std::mem::swap(&mut self.particles, &mut self.next_particles);
         std::mem::swap(&mut self.weights, &mut self.next_weights);
         self.log_likelihood += increment;
@@ -222,7 +217,7 @@ impl<S: Clone + Send + Sync> Engine<S> {
                             logs.iter_mut().zip(particles).zip(carried)
                         {
                             *log = times(
-                                carried - log_sum,
+                                log_sum.normalise(*carried),
                                 proposal.log_look_ahead(model, t, particle, observation),
                             );
                         }

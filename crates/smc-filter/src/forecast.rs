@@ -4,9 +4,9 @@ use crate::advance::{Advance, Parents};
 use crate::engine::Source;
 use crate::{Cloud, Filter, Snapshot};
 use rayon::prelude::*;
-use smc_core::block::BLOCK;
+use smc_core::block::{BLOCK, LogSum};
 use smc_core::columns::DrawHint;
-use smc_core::{DrawObservation, Error, FeynmanKac, Result, Stream, memory};
+use smc_core::{DrawObservation, Error, FeynmanKac, Result, Stream};
 
 impl<M: Sync, F: FeynmanKac<M>, R> Filter<M, F, R> {
     /// The state at each of the next `horizon` steps, given the observations so far. The filter
@@ -15,11 +15,7 @@ impl<M: Sync, F: FeynmanKac<M>, R> Filter<M, F, R> {
         let too_early =
             || Error::Incompatible("a forecast needs a filter that has taken a step".into());
         let start = self.cloud().ok_or_else(too_early)?.snapshot()?;
-        memory::check(
-            "the horizon",
-            horizon,
-            start.particles.len() * (size_of::<F::State>() + 16),
-        )?;
+        start.check_room("the horizon", horizon)?;
         let (model, proposal, hint) = (&self.model, &self.settings.proposal, DrawHint::default());
         proposal.validate(model)?;
         let mut forecasts: Vec<Snapshot<F::State>> = Vec::new();
@@ -28,7 +24,7 @@ impl<M: Sync, F: FeynmanKac<M>, R> Filter<M, F, R> {
             let parents = Parents::Same {
                 particles: &last.particles,
                 log_weights: &last.weights.logs,
-                log_sum: 0.0,
+                log_sum: LogSum::default(),
             };
             let key = Source::Forecast.key(self.settings.options.seed, t);
             let advance = Advance {
@@ -68,11 +64,13 @@ impl<S: Sync> Cloud<'_, S> {
         self.require_whole("forecasts")?;
         let t = self.t();
         let mut noise = Stream::keyed(seed, &[t as u64]);
-        let particles = self
-            .particles()
+        let (states, live) = (self.particles(), self.weights.alive_from(0));
+        let possible = states
             .iter()
-            .map(|state| model.draw_observation(t, state, &mut noise))
-            .collect();
+            .zip(self.log_weights())
+            .map(|(state, log)| if *log > f64::NEG_INFINITY { state } else { &states[live] });
+        let particles =
+            possible.map(|state| model.draw_observation(t, state, &mut noise)).collect();
         noise.check().map_err(|error| error.at_step(t))?;
         Ok(Snapshot { t, particles, weights: self.weights.clone() })
     }

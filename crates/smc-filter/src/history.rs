@@ -17,6 +17,16 @@ impl<S> Snapshot<S> {
     pub fn cloud(&self) -> Cloud<'_, S> {
         Cloud::new(self.t, &self.particles, &self.weights)
     }
+
+    /// Refuses `count` snapshots like this one, with ancestors, if they exceed memory. It cannot see
+    /// what states own on the heap.
+    pub(crate) fn check_room(&self, name: &str, count: usize) -> Result<()> {
+        memory::check(
+            name,
+            count,
+            2 * size_of::<Self>() + self.particles.len() * (size_of::<S>() + 20),
+        )
+    }
 }
 
 impl<S: Clone + Sync> Cloud<'_, S> {
@@ -58,10 +68,9 @@ impl<S> History<S> {
         S: Clone + Sync,
     {
         Error::require(step.t() == self.len(), "the step to record", step.t(), self.len())?;
-        let stored = (self.len() + 1).saturating_mul(step.particles().len());
-        memory::check("the history (steps × particles)", stored, size_of::<S>() + 20)?;
-        let ancestors = step.ancestors()?.map(<[u32]>::to_vec);
-        self.steps.push((step.snapshot()?, ancestors));
+        let (ancestors, snapshot) = (step.ancestors()?.map(<[u32]>::to_vec), step.snapshot()?);
+        snapshot.check_room("the history's number of steps", self.len() + 1)?;
+        self.steps.push((snapshot, ancestors));
         Ok(())
     }
 

@@ -2,7 +2,7 @@
 
 use crate::cluster::Cluster;
 use rayon::prelude::*;
-use smc_core::block::{BLOCK, BlockSum, Normaliser};
+use smc_core::block::{BLOCK, BlockSum, LogSum, Normaliser};
 use smc_core::parallel::Workers;
 use smc_core::{Error, Result, Weights, memory};
 use std::ops::Range;
@@ -122,7 +122,15 @@ impl LogWeights {
         self.sums[self.extent.blocks.start + block].sum
     }
 
-    pub fn log_sum(&self) -> f64 {
+    pub fn log_sum(&self) -> LogSum {
         self.normaliser.log_sum()
+    }
+
+    /// The first particle from `start` on, going round, whose weight is not zero; or else `start`.
+    pub fn alive_from(&self, start: usize) -> usize {
+        (start..self.logs.len())
+            .chain(0..start)
+            .find(|index| self.logs[*index] > f64::NEG_INFINITY)
+            .unwrap_or(start)
     }
 }

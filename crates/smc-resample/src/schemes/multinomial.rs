@@ -13,9 +13,10 @@ use smc_core::{Error, Result, Stream, Weights};
 
 /// Multinomial resampling: each offspring is an independent draw by weight (Gordon, Salmond and
 /// Smith, 1993). It is the noisiest scheme, and the one that most theory assumes.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
 pub struct Multinomial {
     /// The first child of each block, then the number of children.
+    #[serde(skip)]
     first_children: Vec<usize>,
 }
 
