@@ -17,7 +17,7 @@ const WORTH_THREADS: usize = 1 << 14;
 /// Draws whole paths, from the last step back, through the particles that a filter has left.
 ///
 /// Each path chooses its predecessor anew, by weight × transition density, so the paths do not
-/// collapse onto a few ancestors. It works after any proposal and any scheme that has
+/// collapse onto a few ancestors. It works after any filter that has
 /// [ancestors](crate::Step::ancestors), SQMC included.
 ///
 /// By default the choice is made by a short Metropolis chain that starts at the particle's own

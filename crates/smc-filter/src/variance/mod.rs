@@ -36,11 +36,18 @@ use std::marker::PhantomData;
 /// A variance from k families has a relative error of about `√(2 / k)`.
 const LEAST_FAMILIES: f64 = 5.0;
 
+/// A long series has some windows with fewer families by chance alone. Their terms can be several
+/// times too small, so they may make up only this share of the log-likelihood's variance.
+const DOUBTFUL_SHARE: f64 = 0.1;
+
+/// With fewer families than this, one outweighs the others and nothing bounds a window's term.
+const HOPELESS: f64 = 2.0;
+
 /// Follows the genealogy of a filter, to give standard errors for its estimates.
 ///
 /// The theory holds for multinomial resampling alone, at every step or by effective sample size,
 /// and for any proposal. Other schemes are refused. So is a standard error that would rest on fewer
-/// than five effective families.
+/// than five effective families, unless those are past windows of a lag that add little to it.
 #[derive(Debug, Clone)]
 pub struct ErrorBars<S> {
     lag: Option<usize>,
@@ -55,8 +62,10 @@ pub struct ErrorBars<S> {
     kinship: f64,
     /// The part of the log-likelihood's variance that comes from steps before the window.
     settled: f64,
-    /// The first step at which that part rested on too few families.
-    collapse: Option<Error>,
+    /// How much of that part rested on too few families.
+    doubtful: f64,
+    /// The step and the number of families of the poorest such window, or the first hopeless one.
+    poorest: (usize, f64),
     sums: Vec<f64>,
     state: PhantomData<fn(&S)>,
 }
@@ -80,7 +89,8 @@ impl<S> ErrorBars<S> {
             resamplings: 0,
             kinship: 1.0,
             settled: 0.0,
-            collapse: None,
+            doubtful: 0.0,
+            poorest: (0, LEAST_FAMILIES),
             sums: Vec::new(),
             state: PhantomData,
         })
@@ -122,11 +132,17 @@ impl<S> ErrorBars<S> {
             self.lineage.drop_oldest();
             // Without a resampling, the younger founders have the same families.
             if self.resampled.pop_front() == Some(true) {
-                self.collapse = self.collapse.take().or_else(|| self.require_families().err());
-                let with_oldest = self.window_variance();
+                let (families, with_oldest) = (self.effective_families(), self.window_variance());
                 self.resamplings -= 1;
                 self.weigh_families(step);
-                self.settled += with_oldest - self.window_variance();
+                let term = with_oldest - self.window_variance();
+                self.settled += term;
+                if families < LEAST_FAMILIES {
+                    self.doubtful += term.abs();
+                }
+                if families < self.poorest.1 && self.poorest.1 >= HOPELESS {
+                    self.poorest = (step.t(), families);
+                }
             }
         }
         Ok(())
@@ -140,9 +156,11 @@ impl<S> ErrorBars<S> {
 
     /// The standard deviation, over runs, of the log-likelihood at the last recorded step.
     pub fn log_likelihood_standard_error(&self) -> Result<f64> {
-        self.collapse.clone().map_or(Ok(()), Err)?;
+        let (variance, (t, families)) = (self.settled + self.window_variance(), self.poorest);
+        if families < HOPELESS || self.doubtful > DOUBTFUL_SHARE * variance.max(0.0) {
+            return Err(self.collapse(t, families));
+        }
         self.require_families()?;
-        let variance = self.settled + self.window_variance();
         // Equal weights give exactly 0, but for rounding.
         if variance < -1e-14 * self.recorded as f64 {
             return Err(Error::Numerical(format!(
@@ -198,14 +216,15 @@ impl<S> ErrorBars<S> {
             return Err(Error::Incompatible("a standard error needs a recorded step".into()));
         };
         let families = self.effective_families();
-        if families >= LEAST_FAMILIES {
-            return Ok(());
-        }
+        if families >= LEAST_FAMILIES { Ok(()) } else { Err(self.collapse(t, families)) }
+    }
+
+    fn collapse(&self, t: usize, families: f64) -> Error {
         let remedy = if self.lag.is_some() { "a shorter lag" } else { "a lag" };
         let problem = format!(
             "the genealogy has collapsed to {families:.1} effective families, and a standard error needs {LEAST_FAMILIES}: use more particles or {remedy}"
         );
-        Err(Error::Numerical(problem).at_step(t))
+        Error::Numerical(problem).at_step(t)
     }
 }
 

@@ -8,7 +8,7 @@ use smc_core::{Auxiliary, Bootstrap, Guided, Noise, Result, StateSpaceModel, Tra
 use smc_filter::smoothing::{AncestralTree, BackwardSampler, FixedLag, Smoothed};
 use smc_filter::{History, ParticleFilter};
 use smc_models::{HiddenMarkov, Kalman, LocalLevel, NILE};
-use smc_resample::Multinomial;
+use smc_resample::{AnyResampler, FearnheadClifford, Killing, Multinomial};
 use smc_testing::assert_mean;
 
 /// Asserts that `runs` have the `exact` mean and variance at step `t`.
@@ -89,6 +89,25 @@ fn six_particles_under_each_proposal_and_threshold() {
             &data,
         )
     });
+}
+
+#[test]
+fn schemes_that_leave_unequal_weights_or_unsorted_ancestors() {
+    let data = [Some(0.5), None, Some(2.0), Some(1.0)];
+    let exact = WALK.kalman_smoother(&data).unwrap();
+    for scheme in [AnyResampler::new(FearnheadClifford::new()), AnyResampler::new(Killing::new())] {
+        let settings = ParticleFilter::new(6).proposal(Auxiliary(Bootstrap)).resampler(scheme);
+        let filter = |seed| settings.clone().ess_threshold(1.0).seed(seed);
+        assert_kalman("paths", &exact, |seed| {
+            filter(seed).smooth(AncestralTree::new(), WALK, &data)
+        });
+        assert_kalman("lag", &exact, |seed| filter(seed).smooth(FixedLag::new(3), WALK, &data));
+        for sampler in [BackwardSampler::new(5).moves(1), BackwardSampler::new(5).exact()] {
+            assert_kalman("backward", &exact, |seed| {
+                filter(seed).smooth(sampler.clone(), WALK, &data)
+            });
+        }
+    }
 }
 
 #[test]

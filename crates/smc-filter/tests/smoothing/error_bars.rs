@@ -1,10 +1,10 @@
 use crate::{WALK, assert_refused};
-use smc_core::{Auxiliary, Bootstrap, FeynmanKac, Guided, Result};
+use smc_core::{Auxiliary, Bootstrap, FeynmanKac, Guided, Noise, Result, Stream};
 use smc_filter::ParticleFilter;
 use smc_filter::variance::ErrorBars;
 use smc_models::{LocalLevel, NILE};
 use smc_resample::Multinomial;
-use smc_testing::{assert_mean, mean_and_error};
+use smc_testing::{assert_mean, assert_variance, mean_and_error};
 
 /// The last log-likelihood and filtered mean of one run, each with its standard error.
 fn with_errors<F>(
@@ -71,7 +71,7 @@ fn single_run_variances_match_replicates() {
 
 #[test]
 fn a_lag_carries_on_where_the_whole_genealogy_has_collapsed() {
-    // No outlier, which would now and then collapse a window too, and rightly be refused.
+    // So mild that no window is short of families. The next test has a series that is not.
     let data: Vec<f64> = (0..250).map(|t| 2.0 * (0.5 * f64::from(t)).sin()).collect();
     let settings = multinomial(256).proposal(Guided).ess_threshold(1.0);
     for outcome in with_errors(&settings, None, WALK, &data) {
@@ -79,6 +79,46 @@ fn a_lag_carries_on_where_the_whole_genealogy_has_collapsed() {
     }
     assert_calibrated(settings.clone(), Some(4), WALK, &data);
     assert_calibrated(settings.ess_threshold(0.7), Some(4), WALK, &data);
+}
+
+#[test]
+fn a_few_poor_windows_do_not_spoil_a_long_series() {
+    let (mut noise, mut level) = (Stream::new(1), 0.0);
+    let observe = |_| {
+        level += noise.normal();
+        level + noise.normal()
+    };
+    let data: Vec<f64> = (0..2500).map(observe).collect();
+    let settings = multinomial(256).proposal(Guided).ess_threshold(1.0);
+    let run = |seed| {
+        let (mut error_bars, mut poor) = (ErrorBars::with_lag(&settings, 4).unwrap(), false);
+        let run = settings.clone().seed(seed).run_with(WALK, &data, |step| {
+            error_bars.record(step).map(|()| poor |= error_bars.effective_families() < 5.0)
+        });
+        (run.unwrap().log_likelihood, error_bars.log_likelihood_standard_error(), poor)
+    };
+    let runs: Vec<_> = (0..100).map(run).collect();
+    let errors: Vec<f64> = runs.iter().filter_map(|run| run.1.clone().ok()).collect();
+    let poor = runs.iter().filter(|run| run.2).count();
+    assert!(poor > 25 && errors.len() >= 85, "{poor} poor, {} given", errors.len());
+    let (claimed, _) = mean_and_error(errors.iter().map(|error| error * error));
+    assert_variance("log-likelihood", runs.iter().map(|run| run.0), claimed);
+}
+
+#[test]
+fn poor_windows_that_matter_are_refused() {
+    // Few particles follow the jump, and the later observations confirm it.
+    let mut data = [0.0; 40];
+    data[5..].fill(7.0);
+    let refusal = |seed| {
+        let settings = multinomial(1000).ess_threshold(1.0).seed(seed);
+        let [likelihood, _] = with_errors(&settings, Some(3), WALK, &data);
+        likelihood.err().map(|error| error.to_string())
+    };
+    let refusals: Vec<_> = (0..100).filter_map(refusal).collect();
+    for families in ["collapsed to 1.", "collapsed to 2.", "collapsed to 3."] {
+        assert!(refusals.iter().any(|message| message.contains(families)), "{refusals:?}");
+    }
 }
 
 #[test]
