@@ -40,4 +40,4 @@ pub use mcmc::{Mcmc, Method, Progress, Sampler};
 pub use pmmh::Pmmh;
 pub use prior::Prior;
 pub use pseudo_marginal::PseudoMarginal;
-pub use tempering::{Tempered, Tempering, tempering_step};
+pub use tempering::{Tempered, Tempering};

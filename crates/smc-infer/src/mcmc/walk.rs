@@ -90,7 +90,8 @@ impl Walk {
             let mut values: Vec<f64> = points.iter().map(|point| point.position[k]).collect();
             values.sort_by(f64::total_cmp);
             let spread = values[3 * DRAWS / 4] - values[DRAWS / 4];
-            factor[k * d + k] = 0.25 * spread.clamp(f64::MIN_POSITIVE, 1.0);
+            // Draws are equal where a very vague prior piles them at the end of an f64's range.
+            factor[k * d + k] = 0.25 * if spread > 0.0 { spread.min(1.0) } else { 1.0 };
         }
         let log_scale = ln(BEST_STEP / (d.max(1) as f64).sqrt());
         Ok(Self {

@@ -3,8 +3,6 @@
 mod moves;
 mod step;
 
-pub use step::tempering_step;
-
 use crate::chains::mean_and_variance;
 use crate::mcmc::state::Context;
 use crate::mcmc::walk::{BEST_STEP, Phase, best_acceptance};
@@ -17,7 +15,7 @@ use smc_core::math::ln;
 use smc_core::parallel::Threads;
 use smc_core::{Error, Result, Stream, Weights, memory};
 use smc_resample::{Systematic, resample};
-use step::bounded_step;
+use step::next_step;
 
 /// A run that needs more stages than this is refused.
 const MAX_STAGES: usize = 10_000;
@@ -136,7 +134,7 @@ impl Tempering {
                     format!("the likelihood was zero in all {} draws from the prior", values.len());
                 return Err(Error::Numerical(fault));
             }
-            let step = bounded_step(&values, self.ess_fraction * alive as f64, 1.0 - exponent)?;
+            let step = next_step(&values, self.ess_fraction * alive as f64, 1.0 - exponent)?;
             exponent = if step == 1.0 - exponent { 1.0 } else { exponent + step };
             let weights =
                 Weights::from_log(&values.iter().map(|value| step * value).collect::<Vec<_>>())?;
@@ -160,7 +158,9 @@ impl Tempering {
                 let point = prior.point("a particle", parameters)?;
                 moves.run(&log_likelihood, point, values[start], group, context)
             })?;
-            let rate = Chain::pooled_acceptance(groups.iter().map(|group| &group.chain));
+            // A chain's first state is its start, which was no proposal.
+            let rate = Chain::pooled_acceptance(groups.iter().map(|group| &group.chain))
+                * (self.draws as f64 / (self.draws - 1) as f64);
             // The cloud's covariance is too wide a step where the target has several modes.
             shrinkage = (shrinkage * (rate / (0.7 * best_acceptance(d))).clamp(0.1, 2.0)).min(1.0);
             exponents.push(exponent);

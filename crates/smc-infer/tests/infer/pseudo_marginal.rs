@@ -109,6 +109,15 @@ fn warm_up_finds_a_narrow_ridge_from_a_vague_prior() {
 }
 
 #[test]
+fn a_prior_whose_draws_underflow_does_not_freeze_a_chain() {
+    // Most draws of this prior are the least positive number. Three events in unit time follow.
+    let prior = Prior::new().positive("rate", Gamma::from_rate(1e-4, 1e-4));
+    let method = PseudoMarginal::new(|rate, _| Ok(3.0 * rate[0].ln() - rate[0]));
+    let chains = Mcmc::new(prior).initial(&[1.0]).run(&method).unwrap();
+    assert_parameter(&chains, 0, 3.0001 / 1.0001, 3.0001f64.sqrt() / 1.0001, 1000.0);
+}
+
+#[test]
 fn threads_observers_and_separate_chains_give_the_same_bits() {
     let method = PseudoMarginal::new(|mu, noise| Ok(mu[0] + noise.normal()));
     let mcmc = Mcmc::new(standard()).chains(3).warm_up(100).draws(200).seed(5);

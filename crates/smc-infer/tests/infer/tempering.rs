@@ -1,22 +1,18 @@
 use crate::*;
 use smc_core::distributions::Gamma;
 use smc_core::math::log_sum_exp;
-use smc_infer::{Tempering, tempering_step};
+use smc_infer::Tempering;
 use smc_models::NILE;
 use smc_testing::{assert_mean, assert_unbiased, assert_variance};
 
 #[test]
-fn the_step_keeps_the_effective_sample_size() {
-    let step = |values: &[f64], size| tempering_step(values, size);
-    assert!((step(&[0.0, 0.0, 0.0, -10.0], 3.5).unwrap() - 0.126060).abs() < 1e-6);
-    assert!(
-        (step(&[0.0, 0.0, 0.0, -1e301, f64::NEG_INFINITY], 3.5).unwrap() * 1e300 - 0.126060).abs()
-            < 1e-6
-    );
-    assert_eq!(step(&[0.0, 0.0, 0.0, -10.0], 2.0).unwrap(), 1.0);
-    assert_refused(step(&[0.0, f64::NEG_INFINITY], 1.5), "below 1");
-    assert_refused(step(&[0.0, f64::NAN], 1.5), "particle 1");
-    assert_refused(step(&[], 1.5), "at least 1");
+fn the_acceptance_rate_counts_proposals_alone() {
+    // Steps of s standard deviations on a normal target are accepted at the rate 2 atan(2 / s) / π.
+    let tempering = Tempering::new(Prior::new().real("x", Normal::new(0.0, 1.0))).chains(200);
+    let rate = |seed| {
+        tempering.clone().draws(2).seed(seed).run(|_, _| Ok(0.0)).unwrap().acceptance_rates[0]
+    };
+    assert_mean("rate", (0..30).map(rate), (2.0f64 / 2.38).atan() * std::f64::consts::FRAC_2_PI);
 }
 
 /// The Kalman filter in scalars, which is quick enough to call 10⁵ times.
