@@ -1,11 +1,14 @@
-//! PMMH with the resamplers of other crates.
+//! Inference, smoothing and error bars with the resamplers and proposals of other crates.
 
-use smc_kit::infer::{ChooseParticles, Mcmc, Pmmh, Prior};
+use smc_kit::filter::smoothing::{AncestralTree, BackwardSampler, FixedLag};
+use smc_kit::filter::variance::ErrorBars;
+use smc_kit::importance::Marginal;
+use smc_kit::infer::{ChooseParticles, Mcmc, ParticleGibbs, Pmmh, Prior};
 use smc_kit::models::{LocalLevel, NILE};
 use smc_kit::prelude::*;
 use smc_kit::resample::Transport;
-use smc_kit::sqmc::Sqmc;
-use smc_testing::assert_agrees;
+use smc_kit::sqmc::{Smg, Sqmc};
+use smc_testing::{assert_agrees, assert_mean};
 
 fn mcmc() -> Mcmc {
     let prior = Prior::new().real("ln_obs_var", Normal::new(9.0, 2.0));
@@ -56,4 +59,39 @@ fn a_biased_resampler_is_refused() {
     let filter = ParticleFilter::new(32).resampler(Transport::new().ensemble_transform());
     let error = mcmc().run(&Pmmh::new(filter, model, &NILE)).unwrap_err();
     assert!(error.to_string().contains("needs an unbiased likelihood"), "{error}");
+}
+
+#[test]
+fn backward_sampling_after_smg_has_no_bias() {
+    let (model, data) = (LocalLevel::default(), &NILE[..4]);
+    let exact = model.kalman_smoother(data).unwrap();
+    let filter = ParticleFilter::new(16).resampler(Smg::new());
+    let smooth = |seed| filter.clone().seed(seed).smooth(BackwardSampler::new(8), model, data);
+    let runs: Vec<_> = (0..4000).map(|seed| smooth(seed).unwrap()).collect();
+    for t in 0..data.len() {
+        let errors = runs.iter().map(|run| {
+            (run.log_likelihood - exact.log_likelihood).exp()
+                * (run.means[t][0] - exact.means[t][0])
+        });
+        assert_mean("smoothed mean", errors, 0.0);
+    }
+}
+
+#[test]
+fn methods_that_follow_ancestors_refuse_a_filter_without_them() {
+    let level = LocalLevel::default();
+    let marginal =
+        ParticleFilter::new(32).proposal(Marginal::new(Guided)).resampler(Multinomial::new());
+    let transform = ParticleFilter::new(32).resampler(Transport::new().ensemble_transform());
+    let mut error_bars = ErrorBars::new(&marginal).unwrap();
+    for error in [
+        marginal.smooth(BackwardSampler::new(8), level, &NILE).err(),
+        marginal.run_with(level, &NILE, |step| error_bars.record(step)).err(),
+        mcmc().run(&ParticleGibbs::new(8, model, &NILE).proposal(Marginal::new(Guided))).err(),
+        transform.smooth(AncestralTree::new(), level, &NILE).err(),
+        transform.smooth(FixedLag::new(3), level, &NILE).err(),
+    ] {
+        let message = error.expect("it was accepted").to_string();
+        assert!(message.contains("has no ancestry"), "{message}");
+    }
 }
