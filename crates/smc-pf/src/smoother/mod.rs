@@ -7,7 +7,7 @@ use crate::Merge;
 use crate::tree::Options;
 use crate::work::mean_and_variance;
 use pilot::Pilot;
-use segments::Segments;
+use segments::{Given, Segments};
 use serde::{Deserialize, Serialize};
 use smc_core::distributions::Distribution;
 use smc_core::parallel::Threads;
@@ -70,7 +70,7 @@ pub struct TreeSmoother {
 impl TreeSmoother {
     /// A smoother that returns this many paths.
     pub fn new(particles: usize) -> Self {
-        Self { options: Options::new(particles), pilot: 512 }
+        Self { options: Options::new(particles), pilot: 256 }
     }
 
     /// Sets which pairs of stretches are weighted at a seam.
@@ -79,7 +79,7 @@ impl TreeSmoother {
         self
     }
 
-    /// Sets how many of the pilot filter's particles make up each step's proposal: 512 by default.
+    /// Sets how many of the pilot filter's particles make up each step's proposal: 256 by default.
     /// The pilot runs with 16 times as many.
     pub fn pilot(mut self, particles: usize) -> Self {
         self.pilot = particles;
@@ -88,20 +88,19 @@ impl TreeSmoother {
 
     seed_and_threads!(options);
 
-    /// Smooths `data`, with proposals from a pilot bootstrap filter.
+    /// Smooths `data`, with proposals from a pilot bootstrap filter and a backward pass over it.
     ///
     /// Step `t` is drawn from the mixture of the transitions from the pilot's particles at step
-    /// `t - 1`, which suits any type of state. Where transitions have bounded reach, a state that
-    /// none of those particles can reach is left out of the paths and of the likelihood.
+    /// `t - 1`, which suits any type of state. Such a mixture could leave states out if some
+    /// transitions were impossible, so meeting one is an error: use [`run_from`](Self::run_from).
     pub fn run<M: TransitionDensity>(
         &self,
         model: M,
         data: &[impl MaybeObserved<M::Observation>],
     ) -> Result<SmoothedPaths<M::State>> {
         let threads = self.start(&model, data.len())?;
-        let pilot = Pilot::run(&model, data, self.pilot, &self.options)?;
-        let proposal = |t| pilot.prediction(t);
-        self.solve(&threads, &Segments { model: &model, data, proposal, predictive: true })
+        let leaves = Pilot::run(&model, data, self.pilot, &self.options, &threads)?;
+        self.solve(&threads, &Segments { model: &model, data, leaves })
     }
 
     /// Smooths `data`, drawing step `t` from `proposal(t)`. That should be somewhat wider than the
@@ -115,7 +114,8 @@ impl TreeSmoother {
         let threads = self.start(&model, data.len())?;
         (0..data.len())
             .try_for_each(|t| proposal(t).validate().map_err(|error| error.at_step(t)))?;
-        self.solve(&threads, &Segments { model: &model, data, proposal, predictive: false })
+        let leaves = Given { model: &model, proposal };
+        self.solve(&threads, &Segments { model: &model, data, leaves })
     }
 
     fn start<M: TransitionDensity>(&self, model: &M, steps: usize) -> Result<Threads> {

@@ -1,23 +1,41 @@
-//! Proposals for each step, from a pilot filter.
+//! Leaves from a pilot filter and a backward pass over it.
+//!
+//! The pilot stands in for the data on both sides of a stretch, so that every node targets about the
+//! smoothing distribution. Were the later data left out, a stretch would end on the filter's
+//! distribution, which before a sudden change has few particles where the smoother needs them.
 
+use super::segments::{Leaf, Leaves};
 use crate::tree::Options;
-use crate::work::resample;
+use crate::work::{self, resample};
 use rand::RngExt;
-use smc_core::block::{BLOCK, check_count};
-use smc_core::distributions::Distribution;
-use smc_core::math::{ln, log_sum_exp};
-use smc_core::simd::dispatch_with;
-use smc_core::{MaybeObserved, Noise, Result, Stream, TransitionDensity, counter, memory};
+use smc_core::block::{BlockSum, check_count};
+use smc_core::math::{ln, log_sum_exp, sum_by};
+use smc_core::parallel::{Threads, Workers};
+use smc_core::simd::{dispatch, dispatch_with};
+use smc_core::{
+    Error, MaybeObserved, Noise, Result, Stream, TransitionDensity, Weights, counter, memory,
+};
 use smc_filter::ParticleFilter;
 
-/// The pilot's particles for each one that is kept. A filter step costs far less than the mixture's
-/// densities do, so a better filter is nearly free.
+/// The pilot's particles for each one that is kept. They let the kept ones lie in the filter's tails.
 const THINNING: usize = 16;
+/// The share of the filter's distribution that a stretch's end keeps, in case the backward pass errs.
+const DEFENCE: f64 = 0.02;
+/// Kept particles in one piece of the backward pass.
+const PIECE: usize = 32;
+
+/// One step's kept particles, half for the filter's distribution and half for the smoother's.
+struct Kept<S> {
+    states: Vec<S>,
+    /// The weights under which they follow the filter.
+    filtering: Vec<f64>,
+    /// The log of each one's smoothing weight over its predictive density.
+    log_pulls: Vec<f64>,
+}
 
 pub(super) struct Pilot<'a, M: TransitionDensity> {
     model: &'a M,
-    /// Equally weighted particles of each step but the last.
-    clouds: Vec<Vec<M::State>>,
+    steps: Vec<Kept<M::State>>,
 }
 
 impl<'a, M: TransitionDensity> Pilot<'a, M> {
@@ -26,67 +44,175 @@ impl<'a, M: TransitionDensity> Pilot<'a, M> {
         data: &[impl MaybeObserved<M::Observation>],
         kept: usize,
         options: &Options,
+        threads: &Threads,
     ) -> Result<Self> {
         check_count("the pilot's particles", kept)?;
-        let stored = kept.saturating_mul(data.len() + 8 * THINNING);
-        memory::check("the pilot (steps × particles)", stored, size_of::<M::State>())?;
+        let particles = kept.saturating_mul(THINNING);
+        let stored = particles.saturating_mul(data.len() + 8 + kept / PIECE);
+        memory::check("the pilot (steps × particles)", stored, size_of::<M::State>() + 8)?;
         // No node of a tree has this place, so the pilot is independent of the smoother.
         let seed = counter::key(options.seed, &[u64::MAX]);
-        let mut filter = ParticleFilter::new(kept.saturating_mul(THINNING)).seed(seed);
+        let mut filter = ParticleFilter::new(particles).seed(seed);
         if let Some(threads) = options.threads {
             filter = filter.threads(threads);
         }
-        let (mut clouds, mut noise) = (Vec::new(), Stream::keyed(options.seed, &[u64::MAX - 1]));
-        filter.run_with(model, &data[..data.len() - 1], |step| {
-            resample(&step.weights(), kept, &mut noise).map(|chosen| {
-                clouds.push(chosen.iter().map(|k| step.particles()[*k as usize].clone()).collect());
-            })
+        let mut clouds: Vec<(Vec<M::State>, Vec<f64>)> = Vec::new();
+        filter.run_with(model, data, |step| {
+            let all = step.particles().iter().cloned().zip(step.weights().to_vec());
+            clouds.push(all.filter(|(_, weight)| *weight > 0.0).unzip());
         })?;
-        Ok(Self { model, clouds })
+
+        let mut noise = Stream::keyed(options.seed, &[u64::MAX - 1]);
+        let mut steps: Vec<Kept<M::State>> = Vec::with_capacity(clouds.len());
+        for (t, (states, filtering)) in clouds.into_iter().enumerate().rev() {
+            let smoothing = match steps.last_mut() {
+                None => filtering.clone(),
+                Some(next) => threads
+                    .run(|workers| next.look_back(model, t + 1, &states, &filtering, workers))
+                    .map_err(|error| error.at_step(t + 1))?,
+            };
+            let both: Vec<f64> = filtering.iter().zip(&smoothing).map(|(a, b)| a + b).collect();
+            let chosen = resample(&Weights::new(&both)?, kept, &mut noise)?;
+            let chosen = || chosen.iter().map(|k| *k as usize);
+            let share = |weights: &[f64], k: usize| 2.0 * (weights[k] / both[k]) / kept as f64;
+            steps.push(Kept {
+                states: chosen().map(|k| states[k].clone()).collect(),
+                filtering: chosen().map(|k| share(&filtering, k).max(f64::MIN_POSITIVE)).collect(),
+                log_pulls: chosen().map(|k| ln(share(&smoothing, k))).collect(),
+            });
+        }
+        steps.reverse();
+        Ok(Self { model, steps })
     }
 
-    pub fn prediction(&self, t: usize) -> Prediction<'_, M> {
-        Prediction { model: self.model, t, parents: t.checked_sub(1).map(|t| &self.clouds[t][..]) }
+    /// The log densities at `state` of step `t`'s proposal, and of its prediction from earlier data.
+    fn log_proposal_and_past(&self, t: usize, state: &M::State) -> Result<(f64, f64)> {
+        let Kept { states, filtering, .. } = &self.steps[t - 1];
+        let (log_scale, densities) = arrivals(self.model, t, states, state)?;
+        let all = sum_by(&densities, filtering, |density, _| density) / states.len() as f64;
+        Ok((log_scale + ln(all), log_scale + ln(inner_product(&densities, filtering))))
+    }
+
+    /// About the log-likelihood of the data after step `t` given `state`, up to a constant.
+    fn log_future(&self, t: usize, state: &M::State) -> Result<f64> {
+        let Some(Kept { states, log_pulls, .. }) = self.steps.get(t + 1) else { return Ok(0.0) };
+        let mut terms = log_densities(
+            self.model,
+            states,
+            #[inline(always)]
+            |model, next| model.log_transition_density(t + 1, state, next),
+        )?;
+        terms.iter_mut().zip(log_pulls).for_each(|(term, log_pull)| *term += log_pull);
+        Ok(log_sum_exp(&[log_sum_exp(&terms), ln(DEFENCE)]))
     }
 }
 
-/// The pilot's distribution of state `t`, given the observations before it.
-pub(super) struct Prediction<'a, M: TransitionDensity> {
-    model: &'a M,
+impl<S: Sync> Kept<S> {
+    /// The smoothing weights of `parents`, the filter's particles before this step `t`. It also turns
+    /// `log_pulls` from the logs of this step's smoothing weights into what they are meant to be.
+    fn look_back<M: TransitionDensity<State = S>>(
+        &mut self,
+        model: &M,
+        t: usize,
+        parents: &[S],
+        filtering: &[f64],
+        workers: Workers,
+    ) -> Result<Vec<f64>> {
+        let weights = Weights::from_log(&self.log_pulls)?.to_vec();
+        let pieces = work::each(workers, self.states.len().div_ceil(PIECE), |piece| {
+            let (mut sums, mut log_pulls) = (vec![0.0; parents.len()], Vec::new());
+            for (state, weight) in self.states.iter().zip(&weights).skip(piece * PIECE).take(PIECE)
+            {
+                let (log_scale, densities) = arrivals(model, t, parents, state)?;
+                let pull = weight / inner_product(&densities, filtering).max(1e-300);
+                sums.iter_mut().zip(&densities).for_each(|(sum, density)| *sum += pull * density);
+                log_pulls.push(ln(pull) - log_scale);
+            }
+            Ok((sums, log_pulls))
+        })?;
+        self.log_pulls = pieces.iter().flat_map(|(_, log_pulls)| log_pulls).copied().collect();
+        let gain = |k: usize| pieces.iter().map(|(sums, _)| sums[k]).sum::<f64>();
+        Ok(filtering.iter().enumerate().map(|(k, weight)| weight * gain(k)).collect())
+    }
+}
+
+impl<M: TransitionDensity> Leaves<M::State> for Pilot<'_, M> {
+    fn draw(
+        &self,
+        t: usize,
+        log_likelihood: impl Fn(&M::State) -> f64,
+        noise: &mut impl Noise,
+    ) -> Result<Leaf<M::State>> {
+        let (state, (log_proposal, log_past)) = if t == 0 {
+            (self.model.initial(noise), (0.0, 0.0))
+        } else {
+            let parents = &self.steps[t - 1].states;
+            let parent = &parents[noise.random_range(0..parents.len())];
+            let state = self.model.transition(t, parent, noise);
+            let densities = self.log_proposal_and_past(t, &state)?;
+            (state, densities)
+        };
+        let log_likelihood = log_likelihood(&state);
+        // The model need not be able to leave an impossible state.
+        let log_future = if log_likelihood.is_finite() { self.log_future(t, &state)? } else { 0.0 };
+        let log_weight = log_past + log_likelihood + log_future - log_proposal;
+        Ok(Leaf { state, log_weight, log_entry: -log_past, log_exit: -log_future })
+    }
+}
+
+fn inner_product(a: &[f64], b: &[f64]) -> f64 {
+    dispatch(
+        #[inline(always)]
+        || sum_by(a, b, |a, b| a * b),
+    )
+}
+
+/// The densities of the transitions from each of `parents` to `state`, after the log of their scale.
+fn arrivals<M: TransitionDensity>(
+    model: &M,
     t: usize,
-    parents: Option<&'a [M::State]>,
+    parents: &[M::State],
+    state: &M::State,
+) -> Result<(f64, Vec<f64>)> {
+    let logs = log_densities(
+        model,
+        parents,
+        #[inline(always)]
+        |model, parent| model.log_transition_density(t, parent, state),
+    )?;
+    let mut densities = vec![0.0; logs.len()];
+    Ok((BlockSum::exponentiate(&logs, &mut densities).log_scale, densities))
 }
 
-impl<M: TransitionDensity> Distribution for Prediction<'_, M> {
-    type Value = M::State;
-
-    fn log_density(&self, state: &M::State) -> f64 {
-        let Some(parents) = self.parents else { return self.model.log_initial_density(state) };
-        let (t, mut terms) = (self.t, [0.0; BLOCK]);
-        let log_sum = parents.chunks(BLOCK).fold(f64::NEG_INFINITY, |log_sum, block| {
-            dispatch_with(
-                self.model,
-                &mut terms,
-                &mut (),
-                #[inline(always)]
-                move |model, terms, ()| {
-                    for (term, parent) in terms.iter_mut().zip(block) {
-                        *term = model.log_transition_density(t, parent, state);
-                    }
-                },
-            );
-            log_sum_exp(&[log_sum, log_sum_exp(&terms[..block.len()])])
-        });
-        log_sum - ln(parents.len() as f64)
+/// `log_density` of each of `states`. A zero density is refused: where reach depends on the state, no
+/// finite mixture of transitions is sure to cover the posterior.
+fn log_densities<M: TransitionDensity>(
+    model: &M,
+    states: &[M::State],
+    log_density: impl Fn(&M, &M::State) -> f64,
+) -> Result<Vec<f64>> {
+    let (mut logs, mut finite) = (vec![0.0; states.len()], true);
+    dispatch_with(
+        model,
+        &mut logs[..],
+        &mut finite,
+        #[inline(always)]
+        move |model, logs, finite| {
+            for (log, state) in logs.iter_mut().zip(states) {
+                *log = log_density(model, state);
+            }
+            *finite = logs.iter().fold(true, |finite, log| finite & log.is_finite());
+        },
+    );
+    if finite {
+        return Ok(logs);
     }
-
-    fn draw(&self, noise: &mut impl Noise) -> M::State {
-        let Some(parents) = self.parents else { return self.model.initial(noise) };
-        let parent = &parents[noise.random_range(0..parents.len())];
-        self.model.transition(self.t, parent, noise)
-    }
-
-    fn validate(&self) -> Result<()> {
-        self.model.validate()
-    }
+    Err(match logs.iter().find(|log| log.is_nan() || **log == f64::INFINITY) {
+        Some(log) => Error::invalid("the log transition density", log, "finite"),
+        None => Error::Incompatible(
+            "some transitions are impossible, so proposals from a pilot could leave states out: \
+             give `TreeSmoother::run_from` your own, or smooth a filter's history backward"
+                .into(),
+        ),
+    })
 }

@@ -1,12 +1,12 @@
 //! Stretches of time as a tree of targets.
 //!
-//! A stretch targets the model's own density, except at its first step `t > 0`. There the proposal
-//! stands in for the transition from the unknown state before, until a merge supplies that state.
+//! A stretch targets the model's own density, times a stand-in at each end for what lies beyond it. A
+//! merge replaces the two stand-ins at its seam by the transition.
 
 use crate::Tree;
 use crate::tree::{halves, seam};
 use smc_core::distributions::Distribution;
-use smc_core::{Error, MaybeObserved, Noise, TransitionDensity};
+use smc_core::{Error, MaybeObserved, Noise, Result, TransitionDensity};
 use std::ops::Range;
 
 #[derive(Clone)]
@@ -16,24 +16,73 @@ pub(super) struct Segment<S> {
     last: S,
     /// What the first step's term gains, besides the transition, when a stretch is put before it.
     log_entry: f64,
+    /// The same for the last step, when a stretch is put after it.
+    log_exit: f64,
     pub path: Vec<S>,
 }
 
-pub(super) struct Segments<'a, M, Y, Q> {
-    pub model: &'a M,
-    pub data: &'a [Y],
-    pub proposal: Q,
-    /// Whether the proposals have yet to see their own step's observation. If so, a leaf is
-    /// weighted by it. If not, that would count it twice and make the leaf too narrow.
-    pub predictive: bool,
+/// A weighted draw of one step, with the terms that its [`Segment`] keeps.
+pub(super) struct Leaf<S> {
+    pub state: S,
+    pub log_weight: f64,
+    pub log_entry: f64,
+    pub log_exit: f64,
 }
 
-impl<M, Y, Q, D> Tree for Segments<'_, M, Y, Q>
+/// A way to draw each step on its own.
+pub(super) trait Leaves<S>: Sync {
+    fn draw(
+        &self,
+        t: usize,
+        log_likelihood: impl Fn(&S) -> f64,
+        noise: &mut impl Noise,
+    ) -> Result<Leaf<S>>;
+}
+
+/// The user's proposals. Each has seen its step's observation, so it is the leaf's target as it is.
+pub(super) struct Given<'a, M, Q> {
+    pub model: &'a M,
+    pub proposal: Q,
+}
+
+impl<M, Q, D> Leaves<M::State> for Given<'_, M, Q>
+where
+    M: TransitionDensity,
+    Q: Fn(usize) -> D + Sync,
+    D: Distribution<Value = M::State>,
+{
+    fn draw(
+        &self,
+        t: usize,
+        log_likelihood: impl Fn(&M::State) -> f64,
+        noise: &mut impl Noise,
+    ) -> Result<Leaf<M::State>> {
+        let proposal = (self.proposal)(t);
+        let state = proposal.draw(noise);
+        let log_proposal = proposal.log_density(&state);
+        Error::require_finite("the log density of the proposal at its own draw", log_proposal)?;
+        let log_ratio = log_likelihood(&state) - log_proposal;
+        let (log_weight, log_entry) = match t {
+            0 => (self.model.log_initial_density(&state) + log_ratio, 0.0),
+            // An impossible state, or a NaN, must not reach a transition density.
+            _ if !log_ratio.is_finite() => (log_ratio, 0.0),
+            _ => (0.0, log_ratio),
+        };
+        Ok(Leaf { state, log_weight, log_entry, log_exit: 0.0 })
+    }
+}
+
+pub(super) struct Segments<'a, M, Y, L> {
+    pub model: &'a M,
+    pub data: &'a [Y],
+    pub leaves: L,
+}
+
+impl<M, Y, L> Tree for Segments<'_, M, Y, L>
 where
     M: TransitionDensity,
     Y: MaybeObserved<M::Observation>,
-    Q: Fn(usize) -> D + Sync,
-    D: Distribution<Value = M::State>,
+    L: Leaves<M::State>,
 {
     type Node = Range<usize>;
     type Particle = Segment<M::State>;
@@ -48,27 +97,23 @@ where
     }
 
     fn draw_leaf(&self, leaf: &Range<usize>, noise: &mut impl Noise) -> (Self::Particle, f64) {
-        let (t, proposal) = (leaf.start, (self.proposal)(leaf.start));
-        let state = proposal.draw(noise);
-        let log_proposal = proposal.log_density(&state);
+        let (t, observation) = (leaf.start, self.data[leaf.start].observed());
         let log_likelihood =
-            self.data[t].observed().map_or(0.0, |y| self.model.log_likelihood(t, &state, y));
-        let (log_weight, log_entry) = match (t, self.predictive) {
-            (0, _) => (self.model.log_initial_density(&state) + log_likelihood - log_proposal, 0.0),
-            (_, true) => (log_likelihood, -log_proposal),
-            (_, false) => (0.0, log_likelihood - log_proposal),
-        };
-        if !log_proposal.is_finite() {
-            let name = "the log density of the proposal at its own draw";
-            noise.fail(Error::invalid(name, log_proposal, "finite"));
-        }
+            |state: &M::State| observation.map_or(0.0, |y| self.model.log_likelihood(t, state, y));
+        let Leaf { state, log_weight, log_entry, log_exit } =
+            self.leaves.draw(t, log_likelihood, noise).unwrap_or_else(|error| {
+                noise.fail(error);
+                let state = self.model.initial(noise);
+                Leaf { state, log_weight: 0.0, log_entry: 0.0, log_exit: 0.0 }
+            });
         let path = vec![state.clone()];
-        (Segment { first: state.clone(), last: state, log_entry, path }, log_weight)
+        (Segment { first: state.clone(), last: state, log_entry, log_exit, path }, log_weight)
     }
 
     #[inline(always)]
     fn log_weight(&self, steps: &Range<usize>, pair: &[&Self::Particle], _: &()) -> f64 {
         self.model.log_transition_density(seam(steps), &pair[0].last, &pair[1].first)
+            + pair[0].log_exit
             + pair[1].log_entry
     }
 
@@ -77,6 +122,7 @@ where
             first: pair[0].first.clone(),
             last: pair[1].last.clone(),
             log_entry: pair[0].log_entry,
+            log_exit: pair[1].log_exit,
             path: [&pair[0].path[..], &pair[1].path[..]].concat(),
         }
     }

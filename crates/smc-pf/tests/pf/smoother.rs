@@ -1,11 +1,11 @@
 //! The smoother over time against exact smoothers.
 
 use crate::assert_refused;
-use smc_core::distributions::Normal;
+use smc_core::distributions::{Categorical, Normal};
 use smc_core::simd::at_each_level;
 use smc_models::{HiddenMarkov, LocalLevel, NILE};
 use smc_pf::{Merge, SmoothedPaths, TreeSmoother};
-use smc_testing::{assert_agrees, assert_mean, assert_unbiased, mean_and_error};
+use smc_testing::{assert_mean, assert_unbiased, mean_and_error};
 
 fn random_walk() -> LocalLevel {
     let mut model = LocalLevel::default();
@@ -17,24 +17,20 @@ fn random_walk() -> LocalLevel {
 fn it_matches_the_kalman_smoother_on_the_nile() {
     let model = LocalLevel::default();
     let exact = model.kalman_smoother(&NILE).unwrap();
-    let smoother = TreeSmoother::new(2000).merge(Merge::Permutations(16)).pilot(128);
+    let smoother = TreeSmoother::new(1000).merge(Merge::Permutations(32)).pilot(64);
     let runs: Vec<_> =
-        (0..12).map(|seed| smoother.clone().seed(seed).run(model, &NILE).unwrap()).collect();
+        (0..40).map(|seed| smoother.clone().seed(seed).run(model, &NILE).unwrap()).collect();
     assert_mean("likelihood", runs.iter().map(|run| (run.log_likelihood + 639.711_715).exp()), 1.0);
     let moments: Vec<_> = runs.iter().map(|run| run.means_and_variances(|x| *x)).collect();
-    // Around the drop at step 28 the errors are too skewed for a few runs to give one step's standard
-    // error, so both it and the error are taken in root mean square over the steps.
-    for (k, what) in ["means", "variances"].into_iter().enumerate() {
-        let (mut squared_error, mut squared_standard_error) = (0.0, 0.0);
-        for t in 0..100 {
-            let (mean, variance) = (exact.means[t][0], exact.covariances[t][(0, 0)]);
-            let scaled = |(m, v): (f64, f64)| [(m - mean) / variance.sqrt(), v / variance - 1.0][k];
-            let (error, standard_error) = mean_and_error(moments.iter().map(|run| scaled(run[t])));
-            squared_error += error * error / 100.0;
-            squared_standard_error += standard_error * standard_error / 100.0;
-        }
-        assert_agrees(what, squared_error.sqrt(), squared_standard_error.sqrt(), 0.0);
-        assert!(squared_error.sqrt() < 0.1, "the {what} err by {}", squared_error.sqrt());
+    for t in 0..NILE.len() {
+        let (mean, variance) = (exact.means[t][0], exact.covariances[t][(0, 0)]);
+        let errors = || moments.iter().map(|run| (run[t].0 - mean) / variance.sqrt());
+        assert_mean(&format!("mean {t}"), errors(), 0.0);
+        let squares = moments.iter().map(|run| run[t].1 + (run[t].0 - mean).powi(2));
+        assert_mean(&format!("variance {t}"), squares, variance);
+        // A noisy smoother would pass the checks above. Each step must be worth 25 exact draws.
+        let (squared_error, _) = mean_and_error(errors().map(|error| error * error));
+        assert!(squared_error < 1.0 / 25.0, "step {t} errs by {}", squared_error.sqrt());
     }
 }
 
@@ -60,16 +56,33 @@ fn likelihood_and_paths_are_unbiased_with_four_particles_and_a_gap() {
     }
 }
 
+type Chain = HiddenMarkov<Normal>;
+
 #[test]
 fn the_pilot_suits_discrete_states() {
-    let emissions = vec![Normal::new(0.0, 1.0), Normal::new(1.0, 1.0), Normal::new(2.0, 1.0)];
+    let rows = [[0.7, 0.25, 0.05], [0.1, 0.5, 0.4], [0.45, 0.05, 0.5]];
+    assert_smooths_a_chain(rows, |smoother, model, data| smoother.run(model, data).unwrap());
+}
+
+#[test]
+fn impossible_transitions_need_the_users_proposals() {
     let rows = [[0.7, 0.3, 0.0], [0.0, 0.6, 0.4], [0.5, 0.0, 0.5]];
+    assert_smooths_a_chain(rows, |smoother, model, data| {
+        assert_refused(smoother.run(model, data), "run_from");
+        smoother.run_from(model, data, |_| Categorical::new([1.0; 3])).unwrap()
+    });
+}
+
+fn assert_smooths_a_chain(
+    rows: [[f64; 3]; 3],
+    smooth: impl Fn(TreeSmoother, &Chain, &[f64]) -> SmoothedPaths<usize>,
+) {
+    let emissions = vec![Normal::new(0.0, 1.0), Normal::new(1.0, 1.0), Normal::new(2.0, 1.0)];
     let model = HiddenMarkov::new(&[0.5, 0.3, 0.2], &rows, emissions).unwrap();
     let data = [0.1, 2.2, 1.4, -0.3, 0.9, 1.0, 2.5];
     let exact = model.forward_backward(&data).unwrap();
-    let run =
-        |seed| TreeSmoother::new(64).pilot(64).seed(seed).threads(1).run(&model, &data).unwrap();
-    let runs: Vec<_> = (0..200).map(run).collect();
+    let run = |seed| smooth(TreeSmoother::new(64).pilot(16).seed(seed).threads(1), &model, &data);
+    let runs: Vec<_> = (0..500).map(run).collect();
     assert_unbiased("likelihood", runs.iter().map(|run| run.log_likelihood), exact.log_likelihood);
     for t in 0..data.len() {
         let weighted = |run: &SmoothedPaths<usize>| {
