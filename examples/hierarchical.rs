@@ -18,12 +18,13 @@ use smc_kit::product_form::{
 use smc_kit::rand::{Rng, RngExt};
 use smc_kit::rand_distr::ChiSquared;
 use smc_kit::{Error, Weights};
+use std::io::{Write, stdout};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 #[derive(Parser)]
 #[command(about = "Compares eight methods on yₖ ~ N(xₖ, 1), xₖ ~ N(0, θ), θ ~ Inv-Gamma(1/2, 1/2)")]
-struct Flags {
+pub(crate) struct Flags {
     /// A CSV file with one column of observations [default: 100 simulated with θ = 1]
     #[arg(long)]
     data: Option<PathBuf>,
@@ -205,19 +206,23 @@ fn gimh(
     Ok(equally_weighted(chains.draws(0).collect()))
 }
 
-fn run(flags: &Flags) -> Outcome {
+pub(crate) fn run(flags: &Flags, out: &mut impl Write) -> Outcome {
     let mut noise = Stream::new(flags.seed);
     let y = &match &flags.data {
         Some(path) => read_series(path)?,
         None => {
-            println!("data: simulated");
+            writeln!(out, "data: simulated")?;
             (0..100).map(|_| noise.normal() + noise.normal()).collect()
         }
     };
     let (model, n) = (Model(y), usize::from(flags.samples));
     let (exact, log_evidence) = quadrature(y)?;
-    println!("exact_mean: {:.6}", exact.iter().map(|(theta, mass)| theta * mass).sum::<f64>());
-    println!("exact_log_evidence: {log_evidence:.6}");
+    writeln!(
+        out,
+        "exact_mean: {:.6}",
+        exact.iter().map(|(theta, mass)| theta * mass).sum::<f64>()
+    )?;
+    writeln!(out, "exact_log_evidence: {log_evidence:.6}")?;
 
     let names = ["gibbs", "rwm", "is", "pfis", "is2", "pfis2", "gimh", "pfgimh"];
     let mut errors = [[0.0; 2]; 8];
@@ -227,10 +232,10 @@ fn run(flags: &Flags) -> Outcome {
         let pfis2 = squared.clone().seed(seeds[0]).run(&model, &VariancePrior)?;
         if repeat == 0 {
             let (mean, evidence) = (pfis2.mean(|theta| *theta)?, pfis2.evidence());
-            println!("pfis2_mean: {:.6}", mean.value.to_f64());
-            println!("pfis2_mean_standard_error: {:.6}", mean.standard_error.to_f64());
-            println!("pfis2_log_evidence: {:.6}", evidence.value.log_abs());
-            println!("pfis2_log_evidence_standard_error: {:.6}", evidence.relative_error());
+            writeln!(out, "pfis2_mean: {:.6}", mean.value.to_f64())?;
+            writeln!(out, "pfis2_mean_standard_error: {:.6}", mean.standard_error.to_f64())?;
+            writeln!(out, "pfis2_log_evidence: {:.6}", evidence.value.log_abs())?;
+            writeln!(out, "pfis2_log_evidence_standard_error: {:.6}", evidence.relative_error())?;
         }
         // With one draw of each xₖ for each θ, IS² is plain importance sampling.
         let plain = ImportanceSquared::new(n * n, 1).seed(seeds[1]);
@@ -252,11 +257,11 @@ fn run(flags: &Flags) -> Outcome {
         }
     }
     for (name, [w1, ks]) in names.iter().zip(errors) {
-        println!("{name}_w1: {w1:.4}\n{name}_ks: {ks:.4}");
+        writeln!(out, "{name}_w1: {w1:.4}\n{name}_ks: {ks:.4}")?;
     }
     Ok(())
 }
 
 fn main() -> ExitCode {
-    finish(run(&Flags::parse()))
+    finish(run(&Flags::parse(), &mut stdout()))
 }

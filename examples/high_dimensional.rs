@@ -12,6 +12,7 @@ use smc_kit::Error;
 use smc_kit::prelude::*;
 use smc_kit::product_form::{Merge, Sites, SpatialFilter};
 use std::f64::consts::PI;
+use std::io::{Write, stdout};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
@@ -20,7 +21,7 @@ use std::time::Instant;
 #[command(
     about = "Filters a lattice: xᵢ' = 0.4 xᵢ + 0.2 (xᵢ₋₁ + xᵢ₊₁) + N(0, 1), y = x + N(0, 0.25)"
 )]
-struct Flags {
+pub(crate) struct Flags {
     /// A CSV file with a row for each step and a column for each site [default: simulated data]
     #[arg(long)]
     data: Option<PathBuf>,
@@ -139,12 +140,12 @@ fn exact(data: &[Vec<f64>]) -> (f64, Vec<(f64, f64)>) {
     (log_likelihood, moments)
 }
 
-fn run(flags: &Flags) -> Outcome {
+pub(crate) fn run(flags: &Flags, out: &mut impl Write) -> Outcome {
     let data = match &flags.data {
         Some(path) => read_rows(path)?,
         None => {
             Error::require(flags.steps > 0, "--steps", 0, "at least 1")?;
-            println!("data: simulated");
+            writeln!(out, "data: simulated")?;
             simulate(&Lattice { sites: flags.sites.into() }, flags.steps.into(), flags.seed)?
                 .observations
         }
@@ -171,23 +172,23 @@ fn run(flags: &Flags) -> Outcome {
         means.extend((0..model.sites).map(|site| step.mean_and_variance(|x| x[site]).0));
     })?;
     let last_mean = means[means.len() - model.sites..].iter().map(|mean| format!("{mean:.6}"));
-    println!("last_mean: {}", Vec::from_iter(last_mean).join(" "));
-    println!("rms_error: {:.4}", error(&means));
-    println!("log_likelihood: {:.6}", last.log_likelihood);
-    println!("exact_log_likelihood: {exact_log_likelihood:.6}");
-    println!("seconds: {:.3}", started.elapsed().as_secs_f64());
+    writeln!(out, "last_mean: {}", Vec::from_iter(last_mean).join(" "))?;
+    writeln!(out, "rms_error: {:.4}", error(&means))?;
+    writeln!(out, "log_likelihood: {:.6}", last.log_likelihood)?;
+    writeln!(out, "exact_log_likelihood: {exact_log_likelihood:.6}")?;
+    writeln!(out, "seconds: {:.3}", started.elapsed().as_secs_f64())?;
 
     if ordinary > 0 {
         let (started, mut means) = (Instant::now(), Vec::new());
         let run = bootstrap.run_with(&model, &data, |step| means.extend(step.moments().mean))?;
-        println!("bootstrap_particles: {ordinary}");
-        println!("bootstrap_rms_error: {:.4}", error(&means));
-        println!("bootstrap_log_likelihood: {:.6}", run.log_likelihood);
-        println!("bootstrap_seconds: {:.3}", started.elapsed().as_secs_f64());
+        writeln!(out, "bootstrap_particles: {ordinary}")?;
+        writeln!(out, "bootstrap_rms_error: {:.4}", error(&means))?;
+        writeln!(out, "bootstrap_log_likelihood: {:.6}", run.log_likelihood)?;
+        writeln!(out, "bootstrap_seconds: {:.3}", started.elapsed().as_secs_f64())?;
     }
     Ok(())
 }
 
 fn main() -> ExitCode {
-    finish(run(&Flags::parse()))
+    finish(run(&Flags::parse(), &mut stdout()))
 }

@@ -13,11 +13,12 @@ use smc_kit::math::{exp, ln, log_sum_exp};
 use smc_kit::product_form::{DivideAndConquer, Merge, Tempering, Tree};
 use smc_kit::{Error, Noise};
 use std::f64::consts::{LN_2, PI};
+use std::io::{Write, stdout};
 use std::process::ExitCode;
 
 #[derive(Parser)]
 #[command(about = "Estimates ln Z for spins on a torus, with weight exp(β Σ sᵢ sⱼ)")]
-struct Flags {
+pub(crate) struct Flags {
     /// Spins along each side
     #[arg(long, default_value_t = 64)]
     size: usize,
@@ -201,7 +202,7 @@ fn exact_log_z(size: usize, beta: f64) -> f64 {
     n * n / 2.0 * ln(2.0 * (2.0 * beta).sinh()) + top + ln(sum / 2.0)
 }
 
-fn run(flags: &Flags) -> Outcome {
+pub(crate) fn run(flags: &Flags, out: &mut impl Write) -> Outcome {
     let model = Ising { size: flags.size, beta: flags.beta, stages: flags.stages };
     let merge = Merge::IndexByIndex;
     let mut sampler =
@@ -210,14 +211,14 @@ fn run(flags: &Flags) -> Outcome {
         sampler = sampler.threads(threads);
     }
     let log_z = sampler.run(&model)?.log_evidence;
-    println!("log_z: {log_z:.6}");
+    writeln!(out, "log_z: {log_z:.6}")?;
     if flags.beta > 1e-100 {
         let exact = exact_log_z(flags.size, flags.beta);
-        println!("exact: {exact:.6}\nerror: {:.6}", log_z - exact);
+        writeln!(out, "exact: {exact:.6}\nerror: {:.6}", log_z - exact)?;
     }
     Ok(())
 }
 
 fn main() -> ExitCode {
-    finish(run(&Flags::parse()))
+    finish(run(&Flags::parse(), &mut stdout()))
 }

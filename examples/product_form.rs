@@ -12,11 +12,12 @@ use common::{Outcome, finish};
 use smc_kit::math::SignedLog;
 use smc_kit::product_form::{Ordinary, Samples, SumOfProducts};
 use smc_kit::{Error, Noise};
+use std::io::{Write, stdout};
 use std::process::ExitCode;
 
 #[derive(Parser)]
 #[command(about = "Estimates E exp(x₁ ⋯ x_K), for independent xₖ uniform on [0, a]")]
-struct Flags {
+pub(crate) struct Flags {
     #[arg(long, default_value_t = 1.5, allow_negative_numbers = true)]
     a: f64,
     /// The number of components
@@ -37,7 +38,7 @@ struct Flags {
     threads: Option<usize>,
 }
 
-fn run(flags: &Flags) -> Outcome {
+pub(crate) fn run(flags: &Flags, out: &mut impl Write) -> Outcome {
     Error::require_positive("--a", flags.a)?;
     let largest = SignedLog::from(flags.a).powi(flags.k);
     let limit = "at most 10000, since the series needs about that many terms";
@@ -65,22 +66,21 @@ fn run(flags: &Flags) -> Outcome {
         samples = samples.threads(threads);
     }
     let powers = |j, _, u: &f64, previous: f64| if j == 0 { 1.0 } else { previous * u };
-    let estimate =
-        samples.average(&SumOfProducts::recurrent(coefficients.take(terms + 1), powers))?;
-    println!("estimate: {}", estimate.value);
-    println!("standard_error: {}", estimate.standard_error);
-    println!("exact: {exact}");
-    println!("terms: {terms}");
+    let estimate = samples.mean(&SumOfProducts::recurrent(coefficients.take(terms + 1), powers))?;
+    writeln!(out, "estimate: {}", estimate.value)?;
+    writeln!(out, "standard_error: {}", estimate.standard_error)?;
+    writeln!(out, "exact: {exact}")?;
+    writeln!(out, "terms: {terms}")?;
     if flags.ordinary {
         let top = largest.to_f64();
-        let plain = samples.average(&Ordinary::new(|u: &[f64]| {
+        let plain = samples.mean(&Ordinary::new(|u: &[f64]| {
             SignedLog::from_log(top * u.iter().product::<f64>())
         }))?;
-        println!("ordinary_estimate: {}", plain.value);
+        writeln!(out, "ordinary_estimate: {}", plain.value)?;
     }
     Ok(())
 }
 
 fn main() -> ExitCode {
-    finish(run(&Flags::parse()))
+    finish(run(&Flags::parse(), &mut stdout()))
 }

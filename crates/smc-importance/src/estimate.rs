@@ -25,7 +25,8 @@ pub struct Estimate {
 impl Estimate {
     /// `standard_error / |value|`. While it is small, it is also the standard error of `ln |value|`.
     pub fn relative_error(&self) -> f64 {
-        (self.standard_error / self.value.abs()).to_f64()
+        let error = self.standard_error;
+        if error.is_zero() { 0.0 } else { (error / self.value.abs()).to_f64() }
     }
 }
 

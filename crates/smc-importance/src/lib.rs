@@ -25,7 +25,7 @@
 //! | One proposal | [`ImportanceSampling`] |
 //! | Several proposals | [`MultipleImportance`] |
 //! | A mixture with negative weights | [`SignedMixture`], [`DeltaEx`] |
-//! | A filter's proposal | [`MixtureProposal`], [`Marginal`], [`GuidedBy`] |
+//! | A filter's proposal | [`MixtureProposal`], [`MarginalProposal`], [`GuidedBy`] |
 
 mod blocks;
 mod estimate;
@@ -37,7 +37,7 @@ mod sample;
 mod subtractive;
 
 pub use estimate::{Estimate, Warning};
-pub use filter::{GuidedBy, Marginal, MixtureProposal, ProposalDensity};
+pub use filter::{GuidedBy, MarginalProposal, MixtureProposal, ProposalDensity};
 pub use multiple::{MultipleImportance, Order, Proposals, Scheme};
 pub use plain::ImportanceSampling;
 pub use sample::WeightedSample;

@@ -11,12 +11,12 @@
 //!
 //! // E x₁ ⋯ x₅₀ is 1 for independent xₖ ~ N(1, 1).
 //! let samples = Samples::draw(&[10_000; 50], 1, |_, noise| 1.0 + noise.normal())?;
-//! let estimate = samples.average(&SumOfProducts::product(|_, x: &f64| *x))?;
+//! let estimate = samples.mean(&SumOfProducts::product(|_, x: &f64| *x))?;
 //! assert!((estimate.value.to_f64() - 1.0).abs() < 0.3);
 //! assert!((estimate.relative_error() - (50.0f64 / 10_000.0).sqrt()).abs() < 0.005);
 //!
 //! // The plain average of the same samples has a variance of (2⁵⁰ - 1) / 10,000.
-//! let plain = samples.average(&Ordinary::new(|x: &[f64]| x.iter().product::<f64>()))?;
+//! let plain = samples.mean(&Ordinary::new(|x: &[f64]| x.iter().product::<f64>()))?;
 //! assert!(plain.relative_error() > 0.3);
 //! # Ok::<(), smc_core::Error>(())
 //! ```

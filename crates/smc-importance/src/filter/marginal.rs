@@ -20,13 +20,13 @@ const LANES: usize = 32;
 /// ```
 ///
 /// Resampled or not, parent `j` hands on the weight `Wⱼ` on average, so the sum over parents cancels
-/// the denominator and the likelihood stays unbiased. `Marginal::new(Auxiliary(Guided))` is the
+/// the denominator and the likelihood stays unbiased. `MarginalProposal::new(Auxiliary(Guided))` is the
 /// auxiliary marginal filter. With `Bootstrap` inside, the sums cancel and nothing is gained.
 ///
 /// The weights are right for the latest state and not for its line of ancestors. So smoothers,
 /// histories and conditional SMC refuse it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Marginal<F, S> {
+pub struct MarginalProposal<F, S> {
     proposal: F,
     /// The previous particles that have weight, which each step sets anew.
     #[serde(skip, default = "Vec::new")]
@@ -35,14 +35,14 @@ pub struct Marginal<F, S> {
     log_weights: Vec<f64>,
 }
 
-impl<F, S> Marginal<F, S> {
+impl<F, S> MarginalProposal<F, S> {
     /// The marginal form of `proposal`.
     pub fn new(proposal: F) -> Self {
         Self { proposal, particles: Vec::new(), log_weights: Vec::new() }
     }
 }
 
-impl<M, F> FeynmanKac<M> for Marginal<F, M::State>
+impl<M, F> FeynmanKac<M> for MarginalProposal<F, M::State>
 where
     M: TransitionDensity,
     F: ProposalDensity<M, State = M::State, Observation = M::Observation>,
@@ -140,7 +140,7 @@ where
     }
 }
 
-impl<F, S: Clone + Send + Sync> Marginal<F, S> {
+impl<F, S: Clone + Send + Sync> MarginalProposal<F, S> {
     /// The logs of `f(state | parent)` and of `η(parent) q(state | parent)`.
     #[inline(always)]
     fn offer<M>(

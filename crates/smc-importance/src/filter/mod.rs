@@ -5,13 +5,13 @@ mod marginal;
 mod mixture;
 
 pub use guided_by::GuidedBy;
-pub use marginal::Marginal;
+pub use marginal::MarginalProposal;
 pub use mixture::MixtureProposal;
 
 use smc_core::{Auxiliary, Bootstrap, FeynmanKac, Guided, LookAhead, Proposal, TransitionDensity};
 
 /// A filter's proposal whose density is known, so that it can be a part of a [`MixtureProposal`] or
-/// drive a [`Marginal`] filter. Where the observation is missing, it must draw from the transition.
+/// drive a [`MarginalProposal`] filter. Where the observation is missing, it must draw from the transition.
 #[diagnostic::on_unimplemented(
     message = "this filter needs the density of the proposal `{Self}` for the model `{M}`",
     note = "`Bootstrap` and `GuidedBy` need `TransitionDensity` from the model, and `Guided` needs `Proposal`"

@@ -7,7 +7,7 @@ use smc_core::{
     TransitionDensity,
 };
 use smc_filter::ParticleFilter;
-use smc_importance::{Component, GuidedBy, Marginal, MixtureProposal, SignedMixture};
+use smc_importance::{Component, GuidedBy, MarginalProposal, MixtureProposal, SignedMixture};
 use smc_models::{HiddenMarkov, LinearGaussian, LocalLevel};
 use smc_sqmc::Sqmc;
 use smc_testing::{TOLERANCE, assert_mean, assert_unbiased, mean_and_error};
@@ -85,14 +85,14 @@ fn a_mixture_of_proposals_is_unbiased() {
 #[test]
 fn the_marginal_filter_is_unbiased() {
     let independent = GuidedBy::new(near_the_observation);
-    assert_matches_kalman(Marginal::new(Guided));
-    assert_matches_kalman(Marginal::new(independent));
-    assert_matches_kalman(Marginal::new(Auxiliary(Bootstrap)));
-    assert_matches_kalman(Marginal::new(Auxiliary(MixtureProposal::new(
+    assert_matches_kalman(MarginalProposal::new(Guided));
+    assert_matches_kalman(MarginalProposal::new(independent));
+    assert_matches_kalman(MarginalProposal::new(Auxiliary(Bootstrap)));
+    assert_matches_kalman(MarginalProposal::new(Auxiliary(MixtureProposal::new(
         (1.0, Guided),
         (1.0, independent),
     ))));
-    assert_matches_kalman(Auxiliary(Marginal::new(Guided)));
+    assert_matches_kalman(Auxiliary(MarginalProposal::new(Guided)));
 }
 
 #[test]
@@ -132,7 +132,7 @@ fn the_marginal_filter_beats_its_proposal_on_any_number_of_threads() {
     let model = LocalLevel { state_var: 0.05, ..WALK };
     let exact = model.kalman_filter(&DATA).unwrap().log_likelihood;
     let independent = GuidedBy::new(near_the_observation);
-    let marginal = ParticleFilter::new(70).proposal(Marginal::new(independent));
+    let marginal = ParticleFilter::new(70).proposal(MarginalProposal::new(independent));
     let plain = replicate!(500, ParticleFilter::new(70).proposal(independent), model, &DATA);
     assert_beats("marginal", &replicate!(500, marginal.clone(), model, &DATA), &plain, exact, 2.0);
     let [one, three] = [1, 3]
@@ -149,7 +149,7 @@ fn the_marginal_filter_allows_parents_that_rule_the_observation_out() {
     let data = [0usize, 0, 1, 0, 1];
     for threshold in [0.0, 1.0] {
         let filter =
-            ParticleFilter::new(6).proposal(Marginal::new(Guided)).ess_threshold(threshold);
+            ParticleFilter::new(6).proposal(MarginalProposal::new(Guided)).ess_threshold(threshold);
         let runs = (0..10_000).map(|seed| match filter.clone().seed(seed).run(&model, &data) {
             Err(Error::ZeroWeights { .. }) => f64::NEG_INFINITY,
             run => run.unwrap().log_likelihood,

@@ -92,3 +92,10 @@ fn draws_that_own_more_memory_than_there_is_are_refused() {
     let wide = SignedMixture::new([Component::isotropic(1.0, vec![0.0; 100_000], 1.0)]).unwrap();
     assert_refused(ImportanceSampling::new(20_000_000).draw(&wide), "samples is too large");
 }
+
+#[test]
+fn an_estimate_of_zero_has_a_warning_and_no_nan() {
+    let sample = ImportanceSampling::new(100).run(&Normal::new(0.0, 1.0), standard).unwrap();
+    let estimate = sample.integral(|x| f64::from(*x > 50.0)).unwrap();
+    assert_eq!((estimate.relative_error(), estimate.warnings), (0.0, vec![Warning::AllZero]));
+}

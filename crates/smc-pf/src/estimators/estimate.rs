@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 use smc_core::math::SignedLog;
 use smc_core::{Error, Result};
+use std::fmt::{self, Display, Formatter};
 
 /// An estimate and its standard error, on a scale that neither overflows nor underflows.
-/// [`to_f64`](SignedLog::to_f64) gives plain numbers.
+/// [`to_f64`](SignedLog::to_f64) gives plain numbers. It prints as `value ± standard_error`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Estimate {
@@ -30,6 +31,13 @@ impl Estimate {
     /// variance is least: `Nₖ ∝ σₖ`, and at least 2. Draw them afresh to stay unbiased.
     pub fn allocate(&self, total: usize) -> Result<Vec<usize>> {
         apportion(&self.deviations, total)
+    }
+}
+
+impl Display for Estimate {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        Display::fmt(&self.value, f)?;
+        write!(f, " ± {:.1e}", self.standard_error)
     }
 }
 

@@ -27,7 +27,7 @@ pub(super) struct Factor<'a, X> {
 /// let rising = (0..9).fold(Factors::new(), |product, k| {
 ///     product.factor([k, k + 1], |x: &[f64]| f64::from(x[0] < x[1]))
 /// });
-/// let chance = samples.average(&rising)?;
+/// let chance = samples.mean(&rising)?;
 /// assert!((chance.value.to_f64() - 1.0 / 3_628_800.0).abs() < 4.0 * chance.standard_error.to_f64());
 /// # Ok::<(), smc_core::Error>(())
 /// ```

@@ -31,7 +31,7 @@ pub struct MixtureEstimate {
 /// let mixture = StratifiedMixture::new(&[0.75, 0.25], 100_000).optimal(100);
 /// let result = mixture.run(|stratum, size, seed| {
 ///     let samples = Samples::draw(&[size; 3], seed, |_, noise| [1.0, -2.0][stratum] + noise.normal())?;
-///     samples.average(&SumOfProducts::product(|_, x: &f64| *x))
+///     samples.mean(&SumOfProducts::product(|_, x: &f64| *x))
 /// })?;
 /// assert!((result.estimate.value.to_f64() + 1.25).abs() < 0.05);
 /// assert!(result.sizes[1] > 40_000);

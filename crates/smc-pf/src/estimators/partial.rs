@@ -19,7 +19,7 @@ use smc_core::{Result, Stream, memory};
 /// let estimate = PartialProductForm::new(2000).run(|noise| {
 ///     let theta = noise.uniform();
 ///     let samples = Samples::draw(&[50; 4], noise.next_u64(), |_, noise| theta + noise.normal())?;
-///     samples.average(&SumOfProducts::product(|_, x: &f64| *x))
+///     samples.mean(&SumOfProducts::product(|_, x: &f64| *x))
 /// })?;
 /// assert!((estimate.value.to_f64() - 0.2).abs() < 0.03);
 /// # Ok::<(), smc_core::Error>(())
@@ -55,6 +55,6 @@ impl PartialProductForm {
                 noise.check().and(outcome).map(|estimate| estimate.value)
             })
         })?;
-        Samples::new(vec![values])?.threads(1).average(&SumOfProducts::product(|_, value| *value))
+        Samples::new(vec![values])?.threads(1).mean(&SumOfProducts::product(|_, value| *value))
     }
 }

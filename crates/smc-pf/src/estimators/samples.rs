@@ -85,7 +85,7 @@ impl<X: Sync> Samples<X> {
 
     /// The average of `integrand`. It is unbiased for samples without weights. With weights it is
     /// self-normalised importance sampling.
-    pub fn average(&self, integrand: &impl Integrand<X>) -> Result<Estimate> {
+    pub fn mean(&self, integrand: &impl Integrand<X>) -> Result<Estimate> {
         Threads::new(self.threads)?.run(|workers| {
             let one = self.one(integrand.design(), true, workers)?;
             self.divide(integrand.evaluate(self, workers)?, one, SignedLog::ONE, workers)
@@ -93,7 +93,7 @@ impl<X: Sync> Samples<X> {
     }
 
     /// The average of `integrand` times the weights as they were given: plain importance sampling,
-    /// which is unbiased. Without weights it is the [`average`](Self::average).
+    /// which is unbiased. Without weights it is the [`mean`](Self::mean).
     pub fn integral(&self, integrand: &impl Integrand<X>) -> Result<Estimate> {
         Threads::new(self.threads)?.run(|workers| {
             let one = self.one(integrand.design(), false, workers)?;

@@ -130,7 +130,7 @@ impl<H: Hierarchical> Posterior<'_, H> {
 
     /// The posterior mean of `function` of the parameter, with its standard error.
     pub fn mean(&self, function: impl Fn(&H::Parameter) -> f64 + Sync) -> Result<Estimate> {
-        self.samples.average(&SumOfProducts::product(|_, parameter| function(parameter)))
+        self.samples.mean(&SumOfProducts::product(|_, parameter| function(parameter)))
     }
 
     /// The marginal posterior of the latent variable of `group`, from its draws under every

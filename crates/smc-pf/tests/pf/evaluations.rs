@@ -32,8 +32,7 @@ fn numbers(estimate: &Estimate) -> Vec<f64> {
 
 #[track_caller]
 fn assert_same(samples: &Samples<f64>, a: &impl Integrand<f64>, b: &impl Integrand<f64>) {
-    let pairs =
-        [(samples.average(a), samples.average(b)), (samples.integral(a), samples.integral(b))];
+    let pairs = [(samples.mean(a), samples.mean(b)), (samples.integral(a), samples.integral(b))];
     for (a, b) in pairs {
         for (a, b) in numbers(&a.unwrap()).into_iter().zip(numbers(&b.unwrap())) {
             assert_relative_eq!(a, b, epsilon = 1e-9, max_relative = 1e-9);
@@ -79,10 +78,10 @@ proptest! {
     fn all_the_permutations_of_two_components_make_the_whole_average(size in 1..9usize, seed: u64, weighted: bool) {
         let (samples, function) = (samples(&[size; 2], seed, weighted), |x: &[f64]| wave(1, x[0] * x[1]));
         let value = |estimate: smc_core::Result<Estimate>| estimate.unwrap().value.to_f64();
-        let whole = value(samples.average(&Enumeration::new(function)));
+        let whole = value(samples.mean(&Enumeration::new(function)));
         let turned = |m| vec![(0..size).collect(), (0..size).map(|i| (i + m) % size).collect()];
         for design in [Permutations::new(size, function).seed(seed), Permutations::chosen((0..size).map(turned).collect(), function)] {
-            assert_relative_eq!(value(samples.average(&design)), whole, epsilon = 1e-12);
+            assert_relative_eq!(value(samples.mean(&design)), whole, epsilon = 1e-12);
         }
     }
 }
@@ -93,11 +92,11 @@ fn a_small_case_equals_the_sums_written_out() {
     let product = Enumeration::new(|x: &[f64]| x[0] * x[1]);
     // Given each sample, the averages are (2, 6) and (-2, 4, 10).
     let exact = [4.0, (8.0 / 2.0 + 36.0 / 3.0_f64).sqrt(), 8f64.sqrt(), 6.0];
-    assert_relative_eq!(numbers(&plain.average(&product).unwrap())[..], exact[..], epsilon = 1e-12);
+    assert_relative_eq!(numbers(&plain.mean(&product).unwrap())[..], exact[..], epsilon = 1e-12);
 
     let weighted =
         plain.weighted(|k, n, _| [[1.0, 3.0, 0.0], [2.0, 0.0, 2.0_f64]][k][n].ln()).unwrap();
-    assert_relative_eq!(weighted.average(&product).unwrap().value.to_f64(), 5.0, epsilon = 1e-12);
+    assert_relative_eq!(weighted.mean(&product).unwrap().value.to_f64(), 5.0, epsilon = 1e-12);
     assert_relative_eq!(
         weighted.integral(&product).unwrap().value.to_f64(),
         80.0 / 6.0,
@@ -109,7 +108,7 @@ fn a_small_case_equals_the_sums_written_out() {
     assert_relative_eq!(marginals[1].weights[..], [1.0 / 6.0, 0.0, 5.0 / 6.0][..], epsilon = 1e-12);
 
     let paired = Samples::new(vec![vec![1.0, 2.0, 3.0], vec![1.0, 2.0, 3.0]]).unwrap();
-    let ordinary = paired.average(&Ordinary::new(|x: &[f64]| x[0] * x[1])).unwrap();
+    let ordinary = paired.mean(&Ordinary::new(|x: &[f64]| x[0] * x[1])).unwrap();
     assert_relative_eq!(numbers(&ordinary)[..2], [14.0 / 3.0, 7.0 / 3.0][..], epsilon = 1e-12);
 }
 
@@ -121,9 +120,8 @@ fn work_in_many_pieces_is_right_and_the_same_on_any_number_of_threads() {
     assert_same(&samples, &Enumeration::new(function), &powers);
     let on = |threads| {
         let samples = samples.clone().threads(threads);
-        let some = samples.average(&Permutations::new(3, function));
-        [samples.average(&Enumeration::new(function)), samples.average(&powers), some]
-            .map(Result::unwrap)
+        let some = samples.mean(&Permutations::new(3, function));
+        [samples.mean(&Enumeration::new(function)), samples.mean(&powers), some].map(Result::unwrap)
     };
     assert_eq!(on(1), on(3));
 }
@@ -133,7 +131,7 @@ fn a_million_factors_neither_overflow_nor_underflow() {
     const COUNT: usize = 1_000_001;
     let samples = Samples::new(vec![vec![1.0, 3.0]; COUNT]).unwrap();
     for scale in [-1e3, 1e-3] {
-        let estimate = samples.average(&SumOfProducts::product(|_, x: &f64| scale * x)).unwrap();
+        let estimate = samples.mean(&SumOfProducts::product(|_, x: &f64| scale * x)).unwrap();
         assert_eq!(estimate.value.sign(), scale.signum());
         let log = COUNT as f64 * (2.0 * scale).abs().ln();
         assert_relative_eq!(estimate.value.log_abs(), log, max_relative = 1e-10);
@@ -149,19 +147,19 @@ fn a_million_factors_neither_overflow_nor_underflow() {
 fn single_values_may_be_far_out_of_range() {
     let samples = samples(&[4; 3], 2, false);
     let function = |x: &[f64]| x[0] * x[1] * x[2];
-    let exact = samples.average(&Enumeration::new(function)).unwrap();
+    let exact = samples.mean(&Enumeration::new(function)).unwrap();
     for log in [-5000.0, -700.0, 700.0, 5000.0] {
         let (one, all) = (SignedLog::from_log(log), SignedLog::from_log(3.0 * log));
         let factors =
             (0..3).fold(Factors::new(), |f, k| f.factor([k], move |x: &[f64]| one * x[0].into()));
         let mut estimates = vec![
-            samples.average(&Enumeration::new(|x: &[f64]| all * function(x).into())),
-            samples.average(&SumOfProducts::product(|_, x: &f64| one * (*x).into())),
-            samples.average(&factors),
+            samples.mean(&Enumeration::new(|x: &[f64]| all * function(x).into())),
+            samples.mean(&SumOfProducts::product(|_, x: &f64| one * (*x).into())),
+            samples.mean(&factors),
             samples.clone().weighted(|_, _, _| log).unwrap().integral(&Enumeration::new(function)),
         ];
         if log.abs() == 700.0 {
-            estimates.push(samples.average(&SumOfProducts::product(|_, x: &f64| log.exp() * x)));
+            estimates.push(samples.mean(&SumOfProducts::product(|_, x: &f64| log.exp() * x)));
         }
         for estimate in estimates.into_iter().map(Result::unwrap) {
             assert_relative_eq!((estimate.value / all / exact.value).to_f64(), 1.0, epsilon = 1e-9);
@@ -180,7 +178,7 @@ fn a_long_chain_of_factors_is_eliminated() {
     let spins = Samples::new(vec![vec![-1.0, 1.0]; COUNT]).unwrap();
     let chain = (1..COUNT)
         .fold(Factors::new(), |f, k| f.factor([k - 1, k], |s: &[f64]| (s[0] * s[1]).exp()));
-    let log = spins.average(&chain).unwrap().value.log_abs();
+    let log = spins.mean(&chain).unwrap().value.log_abs();
     assert_relative_eq!(log, (COUNT - 1) as f64 * 1f64.cosh().ln(), max_relative = 1e-10);
 }
 
@@ -188,42 +186,42 @@ fn a_long_chain_of_factors_is_eliminated() {
 fn bad_input_is_named() {
     let (one, small) = (|_: &[f64]| 1.0, samples(&[3, 4], 1, false));
     assert_refused(
-        small.average(&Enumeration::new(one).budget(11)),
+        small.mean(&Enumeration::new(one).budget(11)),
         "12 combinations exceed the budget of 11",
     );
-    assert!(small.average(&Enumeration::new(one).budget(12)).is_ok());
+    assert!(small.mean(&Enumeration::new(one).budget(12)).is_ok());
     assert_refused(
-        samples(&[10; 400], 1, false).average(&Enumeration::new(one)),
+        samples(&[10; 400], 1, false).mean(&Enumeration::new(one)),
         "1.00e400 combinations",
     );
     assert_refused(
-        small.average(&Factors::new().factor([0, 1], one).budget(13)),
+        small.mean(&Factors::new().factor([0, 1], one).budget(13)),
         "at least 16 combinations",
     );
     for scope in [vec![], vec![1, 1], vec![2]] {
-        assert_refused(small.average(&Factors::new().factor(scope, one)), "components of factor 0");
+        assert_refused(small.mean(&Factors::new().factor(scope, one)), "components of factor 0");
     }
     let bad = small.components()[1][2];
     let spoilt = move |x: &[f64]| if x[x.len() - 1] == bad { f64::NAN } else { 1.0 };
     assert_refused(
-        small.average(&Enumeration::new(spoilt)),
+        small.mean(&Enumeration::new(spoilt)),
         "samples [0, 2] must be finite, but is NaN",
     );
-    assert_refused(small.average(&Permutations::new(1, spoilt)), ", 2] must be finite");
-    assert_refused(small.average(&Factors::new().factor([1], spoilt)), "factor 0 at samples [2]");
+    assert_refused(small.mean(&Permutations::new(1, spoilt)), ", 2] must be finite");
+    assert_refused(small.mean(&Factors::new().factor([1], spoilt)), "factor 0 at samples [2]");
     assert_refused(
-        small.average(&SumOfProducts::product(|_, x| spoilt(&[*x]))),
+        small.mean(&SumOfProducts::product(|_, x| spoilt(&[*x]))),
         "sample 2 of component 1",
     );
     assert_refused(
-        small.average(&SumOfProducts::new([f64::INFINITY], |_, _, x: &f64| *x)),
+        small.mean(&SumOfProducts::new([f64::INFINITY], |_, _, x: &f64| *x)),
         "coefficient 0",
     );
-    assert_refused(small.average(&Ordinary::new(one)), "component 1 must be 3");
-    assert_refused(small.average(&Permutations::new(0, one)), "at least 1");
-    assert_refused(small.average(&Permutations::new(5, one)), "at most");
+    assert_refused(small.mean(&Ordinary::new(one)), "component 1 must be 3");
+    assert_refused(small.mean(&Permutations::new(0, one)), "at least 1");
+    assert_refused(small.mean(&Permutations::new(5, one)), "at most");
     let repeated = Permutations::chosen(vec![vec![vec![0, 0]]], one);
-    assert_refused(samples(&[2], 1, false).average(&repeated), "permutation 0");
+    assert_refused(samples(&[2], 1, false).mean(&repeated), "permutation 0");
     assert_refused(
         small.ratio(&Permutations::new(1, one), &Enumeration::new(one)),
         "same combinations",
@@ -231,8 +229,15 @@ fn bad_input_is_named() {
     assert_refused(small.ratio(&Enumeration::new(one), &Enumeration::new(|_: &[f64]| 0.0)), "zero");
     assert_refused(small.marginals(&Enumeration::new(|_: &[f64]| -1.0)), "negative");
     assert_refused(small.clone().weighted(|_, _, x| spoilt(&[*x])), "sample 2 of component 1");
-    assert_refused(small.threads(0).average(&Enumeration::new(one)), "threads");
+    assert_refused(small.threads(0).mean(&Enumeration::new(one)), "threads");
     assert_refused(Samples::<f64>::new(vec![]), "components");
     assert_refused(Samples::new(vec![vec![1.0], vec![]]), "component 1");
     assert_refused(Samples::draw(&[4_000_000_000; 1000], 1, |_, _| 0.0), "memory");
+}
+
+#[test]
+fn an_estimate_prints_with_its_error() {
+    let samples = Samples::new(vec![vec![1.0, 5.0]]).unwrap();
+    let estimate = samples.mean(&SumOfProducts::product(|_, x: &f64| *x)).unwrap();
+    assert_eq!(format!("{estimate:.2}"), "3.00 ± 2.0e0");
 }

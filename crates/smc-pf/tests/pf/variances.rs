@@ -48,7 +48,7 @@ fn the_variance_is_formula_8_for_unequal_sizes() {
     };
     let function = Enumeration::new(|x: &[f64]| table[(x[0] + 2.0 * x[1] + 4.0 * x[2]) as usize]);
     check("formula 8", 30_000, [mean, (1..8).map(term).sum()], |seed| {
-        draw(&sizes, seed, |_, noise| f64::from(noise.uniform() < 0.5)).average(&function)
+        draw(&sizes, seed, |_, noise| f64::from(noise.uniform() < 0.5)).mean(&function)
     });
 }
 
@@ -62,12 +62,12 @@ fn example_1_two_tail_events() {
     let both = SumOfProducts::product(|_, x: &f64| f64::from(*x >= 1.0));
     let variance = asymptotic / n + (ordinary - asymptotic) / (n * n);
     let squares =
-        check("product form", 10_000, [p * p, variance], |seed| samples(seed).average(&both));
+        check("product form", 10_000, [p * p, variance], |seed| samples(seed).mean(&both));
     // The plug-in error counts the second-order term twice.
     assert_mean("standard error", squares, variance + (ordinary - asymptotic) / (n * n));
     let both = Ordinary::new(|x: &[f64]| f64::from(x[0].min(x[1]) >= 1.0));
     let squares =
-        check("ordinary", 10_000, [p * p, ordinary / n], |seed| samples(seed).average(&both));
+        check("ordinary", 10_000, [p * p, ordinary / n], |seed| samples(seed).mean(&both));
     assert_mean("ordinary standard error", squares, ordinary / n);
 }
 
@@ -77,12 +77,12 @@ fn example_2_a_product_of_like_factors() {
     let samples = |size, seed| draw(&[size; 6], seed, |_, noise| 2.0 * noise.uniform());
     let product = SumOfProducts::product(|_, x: &f64| *x);
     let variance = (1.0 + 1.0 / 60.0_f64).powi(6) - 1.0;
-    check("product form", 10_000, [1.0, variance], |seed| samples(20, seed).average(&product));
+    check("product form", 10_000, [1.0, variance], |seed| samples(20, seed).mean(&product));
     let plain = Ordinary::new(|x: &[f64]| x.iter().product::<f64>());
     let variance = ((4.0 / 3.0_f64).powi(6) - 1.0) / 20.0;
-    check("ordinary", 10_000, [1.0, variance], |seed| samples(20, seed).average(&plain));
+    check("ordinary", 10_000, [1.0, variance], |seed| samples(20, seed).mean(&plain));
     let scaled =
-        |seed| 5000.0 * samples(5000, seed).average(&product).unwrap().relative_error().powi(2);
+        |seed| 5000.0 * samples(5000, seed).mean(&product).unwrap().relative_error().powi(2);
     assert_mean("K CV²", (0..50).map(scaled), 2.0);
 }
 
@@ -94,14 +94,14 @@ fn permutations_have_the_variance_that_they_report() {
         let variance = (3.0 + 16.0 / count as f64) / 200.0;
         let squares = check("permutations", 2000, [1.0, variance], |seed| {
             draw(&[200; 3], seed, |_, noise| noise.normal())
-                .average(&Permutations::new(count, function).seed(seed))
+                .mean(&Permutations::new(count, function).seed(seed))
         });
         // The error is asymptotic, and its own bias of order 1/N would show in more runs.
         assert_mean("standard error", squares[..300].iter().copied(), variance);
     }
     let sorted =
         Samples::new(vec![vec![1.0, 2.0, 6.0], vec![-1.0, 0.0, 1.0, 2.0, 8.0]]).unwrap().threads(1);
-    let once = |seed| sorted.average(&Permutations::new(2, |x: &[f64]| x[0] * x[1]).seed(seed));
+    let once = |seed| sorted.mean(&Permutations::new(2, |x: &[f64]| x[0] * x[1]).seed(seed));
     assert_mean("unequal sizes", (0..5000).map(|seed| once(seed).unwrap().value.to_f64()), 6.0);
 }
 
@@ -122,19 +122,18 @@ fn importance_sampling_is_right_and_knows_its_error() {
     });
     assert_mean("plain error", squares, 81.0 * 0.5 * (2.0 * boost - 0.25) / 2000.0);
     let variance = 0.5 * 1.25 * boost / 2000.0;
-    let squares = check("self-normalised", 500, [0.25, variance], |seed| {
-        weighted(size, seed).average(&product)
-    });
+    let squares =
+        check("self-normalised", 500, [0.25, variance], |seed| weighted(size, seed).mean(&product));
     assert_mean("self-normalised error", squares, variance);
 
     // The same weights as part of the integrands give the same numbers.
     let weight = |_, x: &f64| SignedLog::from_log(log_weight(x));
     let above = SumOfProducts::product(|k, x| weight(k, x) * (*x).into());
     let ratio = samples(size, 1).ratio(&above, &SumOfProducts::product(weight)).unwrap();
-    let average = weighted(size, 1).average(&product).unwrap();
+    let average = weighted(size, 1).mean(&product).unwrap();
     assert_relative_eq!(ratio.value.to_f64(), average.value.to_f64(), epsilon = 1e-12);
     assert_relative_eq!(ratio.relative_error(), average.relative_error(), epsilon = 1e-12);
-    let ordinary = weighted(20_000, 1).average(&Ordinary::new(|x: &[f64]| x[0] * x[1])).unwrap();
+    let ordinary = weighted(20_000, 1).mean(&Ordinary::new(|x: &[f64]| x[0] * x[1])).unwrap();
     assert_agrees("ordinary", ordinary.value.to_f64(), ordinary.standard_error.to_f64(), 0.25);
 }
 
@@ -159,19 +158,19 @@ fn a_coupling_weight_gives_the_moments_and_marginals_of_its_target() {
 #[test]
 fn a_pilot_allocates_by_standard_deviation() {
     let sum = SumOfProducts::new([1.0, 9.0, 0.0], |j, k, x: &f64| if j == k { *x } else { 1.0 });
-    let pilot = Samples::new(vec![vec![-1.0, 1.0]; 3]).unwrap().average(&sum).unwrap();
+    let pilot = Samples::new(vec![vec![-1.0, 1.0]; 3]).unwrap().mean(&sum).unwrap();
     assert_eq!(pilot.allocate(1002).unwrap(), [100, 900, 2]);
     assert_eq!(pilot.allocate(7).unwrap(), [2, 3, 2]);
     assert_refused(pilot.allocate(5), "at least 6");
     let sizes = pilot.allocate(102).unwrap();
     check("allocated", 2000, [0.0, 1.0], |seed| {
-        draw(&sizes, seed, |_, noise| noise.normal()).average(&sum)
+        draw(&sizes, seed, |_, noise| noise.normal()).mean(&sum)
     });
 
     let constant = SumOfProducts::product(|_, _: &f64| 0.0);
-    let flat = draw(&[2; 3], 1, |_, _| 0.0).average(&constant).unwrap();
+    let flat = draw(&[2; 3], 1, |_, _| 0.0).mean(&constant).unwrap();
     assert_eq!(flat.allocate(10).unwrap(), [4, 3, 3]);
-    assert_refused(draw(&[2, 1], 1, |_, _| 0.0).average(&constant).unwrap().allocate(10), "part 1");
+    assert_refused(draw(&[2, 1], 1, |_, _| 0.0).mean(&constant).unwrap().allocate(10), "part 1");
 }
 
 #[test]
@@ -179,9 +178,9 @@ fn a_stratified_mixture_has_the_variance_of_its_allocation() {
     // x₀x₁ under N(1, I), and under the law of two equal components N(0, 4), which does not factorise.
     let stratum = |i, size, seed| match i {
         0 => draw(&[size; 2], seed, |_, noise| 1.0 + noise.normal())
-            .average(&SumOfProducts::product(|_, x: &f64| *x)),
+            .mean(&SumOfProducts::product(|_, x: &f64| *x)),
         _ => draw(&[size], seed, |_, noise| 2.0 * noise.normal())
-            .average(&SumOfProducts::product(|_, x: &f64| x * x)),
+            .mean(&SumOfProducts::product(|_, x: &f64| x * x)),
     };
     let variance = |n: f64, m: f64| 0.64 * (2.0 / n + 1.0 / (n * n)) + 0.04 * 32.0 / m;
     let mixture = StratifiedMixture::new(&[4.0, 1.0], 200).threads(1);
@@ -207,7 +206,7 @@ fn the_partial_product_form_has_the_variance_of_theorem_3() {
     let given = |noise: &mut Stream| {
         let theta = f64::from(noise.uniform() < 0.5);
         draw(&[4; 3], noise.next_u64(), |_, noise| theta + noise.normal())
-            .average(&SumOfProducts::product(|_, x: &f64| *x))
+            .mean(&SumOfProducts::product(|_, x: &f64| *x))
     };
     let variance = (0.5 * (0.25f64.powi(3) + 1.25f64.powi(3)) - 0.25) / 5.0;
     let run = |seed, threads| PartialProductForm::new(5).seed(seed).threads(threads).run(given);
