@@ -2,7 +2,7 @@
 
 use smc_kit::filter::smoothing::{AncestralTree, BackwardSampler, FixedLag};
 use smc_kit::filter::variance::ErrorBars;
-use smc_kit::importance::Marginal;
+use smc_kit::importance::MarginalProposal;
 use smc_kit::infer::{ChooseParticles, Mcmc, ParticleGibbs, Pmmh, Prior};
 use smc_kit::models::{LocalLevel, NILE};
 use smc_kit::prelude::*;
@@ -80,14 +80,17 @@ fn backward_sampling_after_smg_has_no_bias() {
 #[test]
 fn methods_that_follow_ancestors_refuse_a_filter_without_them() {
     let level = LocalLevel::default();
-    let marginal =
-        ParticleFilter::new(32).proposal(Marginal::new(Guided)).resampler(Multinomial::new());
+    let marginal = ParticleFilter::new(32)
+        .proposal(MarginalProposal::new(Guided))
+        .resampler(Multinomial::new());
     let transform = ParticleFilter::new(32).resampler(Transport::new().ensemble_transform());
     let mut error_bars = ErrorBars::new(&marginal).unwrap();
     for error in [
         marginal.smooth(BackwardSampler::new(8), level, &NILE).err(),
         marginal.run_with(level, &NILE, |step| error_bars.record(step)).err(),
-        mcmc().run(&ParticleGibbs::new(8, model, &NILE).proposal(Marginal::new(Guided))).err(),
+        mcmc()
+            .run(&ParticleGibbs::new(8, model, &NILE).proposal(MarginalProposal::new(Guided)))
+            .err(),
         transform.smooth(AncestralTree::new(), level, &NILE).err(),
         transform.smooth(FixedLag::new(3), level, &NILE).err(),
     ] {
