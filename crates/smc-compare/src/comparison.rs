@@ -9,6 +9,7 @@ use smc_core::{
 };
 use smc_filter::ParticleFilter;
 use smc_resample::Resampler;
+use std::fmt;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// The steps that each method takes before the timed runs, to check it and to build its tables.
@@ -39,6 +40,18 @@ pub struct Comparison<'a, M: StateSpaceModel> {
     runs: usize,
     seed: u64,
     threads: Option<usize>,
+}
+
+impl<M: StateSpaceModel> fmt::Debug for Comparison<'_, M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names: Vec<_> = self.methods.iter().map(|method| &method.name).collect();
+        f.debug_struct("Comparison")
+            .field("methods", &names)
+            .field("steps", &self.data.len())
+            .field("runs", &self.runs)
+            .field("seed", &self.seed)
+            .finish_non_exhaustive()
+    }
 }
 
 impl<'a, M: StateSpaceModel + Clone> Comparison<'a, M> {

@@ -3,7 +3,8 @@
 use nalgebra::{Dim, RawStorage, RawStorageMut, Vector};
 
 /// A state that is a point in `dimension` real coordinates. Hilbert order, transport and moments
-/// need it. It is supplied for numbers, and for arrays, `Vec`s and nalgebra vectors of them.
+/// need it. It is supplied for numbers, for arrays, `Vec`s and nalgebra vectors of them, and for
+/// tuples of two to four parts that have it, such as `(usize, [f64; 2])`.
 ///
 /// ```
 /// struct Pose { x: f64, y: f64 }
@@ -16,7 +17,8 @@ use nalgebra::{Dim, RawStorage, RawStorageMut, Vector};
 /// ```
 #[diagnostic::on_unimplemented(
     message = "this method needs the coordinates of the state `{Self}`",
-    note = "implement `Coordinates` for it: `dimension` and `coordinate`"
+    note = "implement `Coordinates` for it: `dimension` and `coordinate`",
+    note = "an enum without fields can have dimension 1 and the coordinate `*self as usize as f64`"
 )]
 pub trait Coordinates {
     /// How many coordinates there are. All the particles of a step must agree.
@@ -110,3 +112,44 @@ macro_rules! lists {
 lists!([T; N], [const N: usize], []);
 lists!(Vec<T>, [], []);
 lists!(Vector<T, D, S>, [D: Dim, S: RawStorage<T, D>], [S: RawStorageMut<T, D>]);
+
+// The orphan rule keeps users from writing these themselves.
+macro_rules! tuples {
+    ($($part:ident $index:tt),*; $last:ident $last_index:tt) => {
+        impl<$($part: Coordinates,)* $last: Coordinates> Coordinates for ($($part,)* $last) {
+            #[inline(always)]
+            fn dimension(&self) -> usize {
+                $(self.$index.dimension() +)* self.$last_index.dimension()
+            }
+            #[inline(always)]
+            fn coordinate(&self, mut k: usize) -> f64 {
+                $(
+                    if k < self.$index.dimension() {
+                        return self.$index.coordinate(k);
+                    }
+                    k -= self.$index.dimension();
+                )*
+                self.$last_index.coordinate(k)
+            }
+        }
+
+        impl<$($part: CoordinatesMut,)* $last: CoordinatesMut> CoordinatesMut
+            for ($($part,)* $last)
+        {
+            #[inline(always)]
+            fn set_coordinate(&mut self, mut k: usize, value: f64) {
+                $(
+                    if k < self.$index.dimension() {
+                        return self.$index.set_coordinate(k, value);
+                    }
+                    k -= self.$index.dimension();
+                )*
+                self.$last_index.set_coordinate(k, value);
+            }
+        }
+    };
+}
+
+tuples!(A 0; B 1);
+tuples!(A 0, B 1; C 2);
+tuples!(A 0, B 1, C 2; D 3);

@@ -1,12 +1,14 @@
 //! The one error type of smc-kit.
 
-use std::fmt::Display;
+use std::fmt::{self, Debug, Display};
 
 /// A result whose error is smc-kit's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a method gave no answer.
-#[derive(Debug, Clone, PartialEq, thiserror::Error, serde::Serialize, serde::Deserialize)]
+///
+/// `{:?}` gives the same message as `{}`, since that is what `unwrap` and a failing `main` print.
+#[derive(Clone, PartialEq, thiserror::Error, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Error {
     /// A parameter, option or input is outside its range.
@@ -56,6 +58,19 @@ pub enum Error {
     /// A file or a stream could not be read or written, or its contents were refused.
     #[error("{0}")]
     Io(String),
+}
+
+impl Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Display::fmt(self, f)
+    }
+}
+
+/// Lets an observer, or a function that returns this error, use `?` on files and streams.
+impl From<std::io::Error> for Error {
+    fn from(error: std::io::Error) -> Self {
+        Self::Io(error.to_string())
+    }
 }
 
 fn at(step: Option<usize>) -> String {
@@ -112,11 +127,13 @@ impl Error {
     }
 
     /// A [`TooLarge`](Self::TooLarge) error.
+    #[doc(hidden)]
     pub fn too_large(name: impl Display, reason: impl Display) -> Self {
         Self::TooLarge { name: name.to_string(), reason: reason.to_string() }
     }
 
     /// An [`InvalidWeight`](Self::InvalidWeight) error.
+    #[doc(hidden)]
     pub fn invalid_weight(particle: usize, value: f64) -> Self {
         Self::InvalidWeight { step: None, particle, value }
     }
@@ -127,6 +144,7 @@ impl Error {
     }
 
     /// The same error, naming time step `t`.
+    #[doc(hidden)]
     #[must_use]
     pub fn at_step(mut self, t: usize) -> Self {
         match &mut self {

@@ -1,6 +1,7 @@
 //! The traits that a user's model implements.
 
 use crate::{Noise, Result};
+use std::sync::Arc;
 
 /// A hidden Markov chain, observed with noise. This is all that a bootstrap filter needs.
 ///
@@ -8,7 +9,11 @@ use crate::{Noise, Result};
 /// covariates and irregular times live in the model and are looked up by `t`.
 ///
 /// The methods must be pure functions of their arguments: they run on several threads, and may be
-/// called more than once for one particle. A reference to a model is a model too.
+/// called more than once for one particle. A reference to a model is a model too, as is a `Box` or
+/// an `Arc` of one.
+///
+/// There is no `dyn StateSpaceModel`, because the methods are compiled into the filter's loop. To
+/// choose a model at run time, `match` and call a function that is generic over the model.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a state-space model",
     note = "implement `StateSpaceModel` for it: `initial`, `transition` and `log_likelihood`"
@@ -108,76 +113,91 @@ pub trait DrawObservation: StateSpaceModel {
     ) -> Self::Observation;
 }
 
-impl<M: StateSpaceModel> StateSpaceModel for &M {
-    type State = M::State;
-    type Observation = M::Observation;
+/// Gives a pointer every ability of the model behind it.
+macro_rules! forward {
+    ($pointer:ty $(, $bound:ident)?) => {
+        impl<M: StateSpaceModel $(+ $bound)?> StateSpaceModel for $pointer {
+            type State = M::State;
+            type Observation = M::Observation;
 
-    #[inline(always)]
-    fn initial(&self, noise: &mut impl Noise) -> M::State {
-        (**self).initial(noise)
-    }
-    #[inline(always)]
-    fn transition(&self, t: usize, previous: &M::State, noise: &mut impl Noise) -> M::State {
-        (**self).transition(t, previous, noise)
-    }
-    #[inline(always)]
-    fn log_likelihood(&self, t: usize, state: &M::State, observation: &M::Observation) -> f64 {
-        (**self).log_likelihood(t, state, observation)
-    }
-    fn validate(&self) -> Result<()> {
-        (**self).validate()
-    }
+            #[inline(always)]
+            fn initial(&self, noise: &mut impl Noise) -> M::State {
+                (**self).initial(noise)
+            }
+            #[inline(always)]
+            fn transition(&self, t: usize, previous: &M::State, noise: &mut impl Noise) -> M::State {
+                (**self).transition(t, previous, noise)
+            }
+            #[inline(always)]
+            fn log_likelihood(&self, t: usize, state: &M::State, observation: &M::Observation) -> f64 {
+                (**self).log_likelihood(t, state, observation)
+            }
+            fn validate(&self) -> Result<()> {
+                (**self).validate()
+            }
+        }
+
+        impl<M: TransitionDensity $(+ $bound)?> TransitionDensity for $pointer {
+            #[inline(always)]
+            fn log_initial_density(&self, state: &M::State) -> f64 {
+                (**self).log_initial_density(state)
+            }
+            #[inline(always)]
+            fn log_transition_density(&self, t: usize, previous: &M::State, state: &M::State) -> f64 {
+                (**self).log_transition_density(t, previous, state)
+            }
+        }
+
+        impl<M: Proposal $(+ $bound)?> Proposal for $pointer {
+            #[inline(always)]
+            fn propose(
+                &self,
+                t: usize,
+                previous: Option<&M::State>,
+                observation: &M::Observation,
+                noise: &mut impl Noise,
+            ) -> M::State {
+                (**self).propose(t, previous, observation, noise)
+            }
+            #[inline(always)]
+            fn log_proposal_density(
+                &self,
+                t: usize,
+                previous: Option<&M::State>,
+                state: &M::State,
+                observation: &M::Observation,
+            ) -> f64 {
+                (**self).log_proposal_density(t, previous, state, observation)
+            }
+        }
+
+        impl<M: LookAhead $(+ $bound)?> LookAhead for $pointer {
+            #[inline(always)]
+            fn log_look_ahead(
+                &self,
+                t: usize,
+                previous: &M::State,
+                observation: &M::Observation,
+            ) -> f64 {
+                (**self).log_look_ahead(t, previous, observation)
+            }
+        }
+
+        impl<M: DrawObservation $(+ $bound)?> DrawObservation for $pointer {
+            #[inline(always)]
+            fn draw_observation(
+                &self,
+                t: usize,
+                state: &M::State,
+                noise: &mut impl Noise,
+            ) -> M::Observation {
+                (**self).draw_observation(t, state, noise)
+            }
+        }
+    };
 }
 
-impl<M: TransitionDensity> TransitionDensity for &M {
-    #[inline(always)]
-    fn log_initial_density(&self, state: &M::State) -> f64 {
-        (**self).log_initial_density(state)
-    }
-    #[inline(always)]
-    fn log_transition_density(&self, t: usize, previous: &M::State, state: &M::State) -> f64 {
-        (**self).log_transition_density(t, previous, state)
-    }
-}
-
-impl<M: Proposal> Proposal for &M {
-    #[inline(always)]
-    fn propose(
-        &self,
-        t: usize,
-        previous: Option<&M::State>,
-        observation: &M::Observation,
-        noise: &mut impl Noise,
-    ) -> M::State {
-        (**self).propose(t, previous, observation, noise)
-    }
-    #[inline(always)]
-    fn log_proposal_density(
-        &self,
-        t: usize,
-        previous: Option<&M::State>,
-        state: &M::State,
-        observation: &M::Observation,
-    ) -> f64 {
-        (**self).log_proposal_density(t, previous, state, observation)
-    }
-}
-
-impl<M: LookAhead> LookAhead for &M {
-    #[inline(always)]
-    fn log_look_ahead(&self, t: usize, previous: &M::State, observation: &M::Observation) -> f64 {
-        (**self).log_look_ahead(t, previous, observation)
-    }
-}
-
-impl<M: DrawObservation> DrawObservation for &M {
-    #[inline(always)]
-    fn draw_observation(
-        &self,
-        t: usize,
-        state: &M::State,
-        noise: &mut impl Noise,
-    ) -> M::Observation {
-        (**self).draw_observation(t, state, noise)
-    }
-}
+forward!(&M);
+forward!(&mut M);
+forward!(Box<M>);
+forward!(Arc<M>, Send);

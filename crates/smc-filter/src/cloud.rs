@@ -12,6 +12,7 @@ use smc_core::parallel::{Threads, Workers};
 use smc_core::simd::dispatch_with;
 use smc_core::{Coordinates, Error, Result, Weights};
 use std::cell::Cell;
+use std::fmt;
 
 /// A borrowed view of the weighted particles at one time. Summaries are computed when asked for,
 /// and leave out particles of weight zero.
@@ -66,10 +67,26 @@ impl<'a, S> Cloud<'a, S> {
     }
 }
 
+impl<S> fmt::Debug for Cloud<'_, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Cloud")
+            .field("t", &self.t)
+            .field("particles", &self.particles.len())
+            .field("effective_sample_size", &self.effective_sample_size())
+            .finish_non_exhaustive()
+    }
+}
+
 impl<S: Sync> Cloud<'_, S> {
     /// The weighted mean of `function`.
     pub fn mean(&self, function: impl Fn(&S) -> f64 + Sync) -> f64 {
         self.mean_and_variance(function).0
+    }
+
+    /// The total weight of the particles for which `event` holds.
+    pub fn probability(&self, event: impl Fn(&S) -> bool + Sync) -> f64 {
+        // Rounding can take a sum of weights just past 1.
+        self.mean(|state| f64::from(event(state))).min(1.0)
     }
 
     /// The weighted variance of `function`.

@@ -8,6 +8,7 @@ use smc_core::block::check_count;
 use smc_core::parallel::{Threads, Workers};
 use smc_core::{Bootstrap, Error, FeynmanKac, Result, memory};
 use smc_resample::{Resampler, Systematic};
+use std::fmt;
 use std::time::{Duration, Instant};
 
 /// A step that takes this long on one thread gains from more. It goes back to one thread once it
@@ -172,5 +173,18 @@ impl<M, F: FeynmanKac<M>, R> Filter<M, F, R> {
         cloud.threads = self.threaded.then_some(&self.threads);
         cloud.cluster = self.cluster.as_deref();
         cloud
+    }
+}
+
+impl<M, F: FeynmanKac<M>, R: Resampler<F::State>> fmt::Debug for Filter<M, F, R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Filter")
+            .field("particles", &self.settings.options.particles)
+            .field("proposal", &self.settings.proposal.name())
+            .field("resampler", &self.settings.resampler.name())
+            .field("seed", &self.settings.options.seed)
+            .field("steps", &self.steps())
+            .field("log_likelihood", &self.log_likelihood())
+            .finish_non_exhaustive()
     }
 }

@@ -21,6 +21,11 @@ pub struct Run {
 
 /// What an observer may return: `()` to go on, a [`ControlFlow`] to stop early, or either in a
 /// [`Result`], whose error ends the run.
+#[diagnostic::on_unimplemented(
+    message = "an observer cannot return `{Self}`",
+    note = "return nothing, `ControlFlow::Break(())` to stop early, or either in a `smc_kit::Result`",
+    note = "to pass on an I/O error, use `?` and end the closure with `Ok(())`"
+)]
 pub trait Outcome {
     /// Whether to go on.
     fn into_flow(self) -> Result<ControlFlow<()>>;

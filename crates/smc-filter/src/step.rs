@@ -3,6 +3,7 @@
 use crate::Cloud;
 use smc_core::{Error, Result};
 use smc_resample::Offspring;
+use std::fmt;
 use std::ops::Deref;
 
 /// What one step of a filter produced. It dereferences to the step's [`Cloud`], which has the
@@ -56,5 +57,15 @@ impl<'a, S> Deref for Step<'a, S> {
 
     fn deref(&self) -> &Cloud<'a, S> {
         &self.cloud
+    }
+}
+
+impl<S> fmt::Debug for Step<'_, S> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Step")
+            .field("cloud", &self.cloud)
+            .field("log_likelihood", &self.log_likelihood)
+            .field("resampled", &self.resampled())
+            .finish_non_exhaustive()
     }
 }

@@ -39,15 +39,24 @@ pub use smc_core::{
     TransitionDensity, Weights, distributions, math, simulate,
 };
 
+#[doc(inline)]
 pub use smc_compare as compare;
+#[doc(inline)]
 pub use smc_filter as filter;
+#[doc(inline)]
 pub use smc_importance as importance;
+#[doc(inline)]
 pub use smc_infer as infer;
+#[doc(inline)]
 pub use smc_models as models;
 #[cfg(feature = "mpi")]
+#[doc(inline)]
 pub use smc_mpi as mpi;
+#[doc(inline)]
 pub use smc_pf as product_form;
+#[doc(inline)]
 pub use smc_resample as resample;
+#[doc(inline)]
 pub use smc_sqmc as sqmc;
 
 /// What most programs need: `use smc_kit::prelude::*`.
