@@ -82,7 +82,10 @@ fn examine(path: &Path) -> io::Result<Kind> {
         File::options().append(true).open(path)?;
     }
     let target = path.canonicalize().unwrap_or_else(|_| path.into());
-    tempfile::tempfile_in(folder(&target)).map_err(|error| io::Error::from(error.kind()))?;
+    tempfile::tempfile_in(folder(&target)).map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound => io::Error::other("its folder does not exist"),
+        kind => kind.into(),
+    })?;
     Ok(Kind::File)
 }
 

@@ -45,7 +45,10 @@ fn a_bad_output_is_found_before_the_data_are_read_and_harms_nothing() {
     folder.write("out.csv", "old");
     std::fs::hard_link(folder.path("data.csv"), folder.path("link.csv")).unwrap();
     let cases = [
-        ("filter --output nowhere/out.csv", "--output nowhere/out.csv: cannot write"),
+        (
+            "filter --output nowhere/out.csv",
+            "--output nowhere/out.csv: cannot write there: its folder does not exist",
+        ),
         ("filter --checkpoint nowhere/run", "--checkpoint nowhere/run: cannot write"),
         ("compare --report .", "it is a folder"),
         ("smooth --output new/", "it is a folder"),
