@@ -29,6 +29,10 @@
 //! # Ok::<(), smc_kit::Error>(())
 //! ```
 //!
+//! Each module is also a crate, and its examples use the crate's name. Read `smc_core::` as
+//! `smc_kit::`, `smc_filter::` as `smc_kit::filter::`, `smc_pf::` as `smc_kit::product_form::`, and
+//! so on.
+//!
 //! The feature `mpi` adds the module `mpi`, which needs an MPI library.
 
 pub use {nalgebra, rand, rand_distr};
