@@ -128,9 +128,9 @@ fn main() -> std::process::ExitCode {
     common::finish(flags.studies.iter().try_for_each(|study| match study {
         Study::Sqmc => sqmc(&flags),
         Study::Large => large(&flags),
-        Study::Smg => {
-            linear_gaussian::<2>(&flags, 100, 1 << 15, &[Smg::new().independent(), Smg::new()])
-        }
+        Study::Smg => [Smg::new(), Smg::new().descendants(32)].into_iter().try_for_each(|smg| {
+            linear_gaussian::<2>(&flags, 100, 1 << 15, &[smg.clone().independent(), smg])
+        }),
         Study::Descendants => descendants(&flags),
     }))
 }

@@ -13,7 +13,7 @@ use smc_resample::inverse_cdf::{Points, Strata, invert};
 use smc_resample::{Growth, GrowthRequest, Offspring, Resampler};
 
 /// `c` in the default number of descendants, `c · n^(2 / (d + 4))`. `docs/sqmc.md` has the measurements.
-const DESCENDANTS_FACTOR: f64 = 2.0;
+const DESCENDANTS_FACTOR: f64 = 0.5;
 /// Particles whose cells are computed together.
 const LANES: usize = 64;
 /// The curve has at least 2 to this power cells for each descendant.
@@ -46,7 +46,7 @@ pub struct Smg {
 }
 
 impl Smg {
-    /// SMG with the power of two nearest `2 n^(2 / (d + 4))` descendants, for a model that takes `d` draws a step.
+    /// SMG with the power of two nearest `n^(2 / (d + 4)) / 2` descendants, for a model that takes `d` draws a step.
     pub fn new() -> Self {
         Self::default()
     }
