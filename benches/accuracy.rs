@@ -33,6 +33,9 @@ struct Flags {
     /// Replicates of each filter.
     #[arg(long, default_value_t = 100)]
     runs: usize,
+    /// Rows of the series in the SMG study.
+    #[arg(long, default_value_t = 100)]
+    rows: usize,
     /// Passed by Cargo.
     #[arg(long, hide = true)]
     bench: bool,
@@ -104,6 +107,18 @@ fn linear_gaussian<const D: usize>(
     Ok(())
 }
 
+fn smg(flags: &Flags) -> Outcome {
+    for scheme in [Smg::new(), Smg::new().descendants(32)] {
+        linear_gaussian::<2>(
+            flags,
+            flags.rows.min(100),
+            1 << 15,
+            &[scheme.clone().independent(), scheme],
+        )?;
+    }
+    Ok(())
+}
+
 fn descendants(flags: &Flags) -> Outcome {
     let schemes = [2, 4, 8, 16, 32, 64, 128].map(|descendants| Smg::new().descendants(descendants));
     for particles in [1 << 10, 1 << 14] {
@@ -128,9 +143,7 @@ fn main() -> std::process::ExitCode {
     common::finish(flags.studies.iter().try_for_each(|study| match study {
         Study::Sqmc => sqmc(&flags),
         Study::Large => large(&flags),
-        Study::Smg => [Smg::new(), Smg::new().descendants(32)].into_iter().try_for_each(|smg| {
-            linear_gaussian::<2>(&flags, 100, 1 << 15, &[smg.clone().independent(), smg])
-        }),
+        Study::Smg => smg(&flags),
         Study::Descendants => descendants(&flags),
     }))
 }

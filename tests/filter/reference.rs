@@ -87,7 +87,7 @@ fn sqmc_beats_one_over_n_past_two_to_the_sixteen() {
 
 #[test]
 fn smg_beats_independent_descendants() {
-    let (model, data) = (LinearGaussian::<Const<2>>::default(), &lg4()[..10]);
+    let (model, data) = (LinearGaussian::<Const<2>>::default(), &lg4()[..20]);
     let exact = model.kalman_filter(data).unwrap().log_likelihood;
     let error = |scheme| {
         squared_error(
