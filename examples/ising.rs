@@ -10,7 +10,7 @@ mod common;
 use clap::Parser;
 use common::{Outcome, finish};
 use smc_kit::math::{exp, ln, log_sum_exp};
-use smc_kit::product_form::{DivideAndConquer, Merge, Tempering, Tree};
+use smc_kit::product_form::{DivideAndConquer, Merge, TemperedTree, Tree};
 use smc_kit::{Error, Noise};
 use std::f64::consts::{LN_2, PI};
 use std::io::{Write, stdout};
@@ -130,7 +130,7 @@ impl Tree for Ising {
     }
 }
 
-impl Tempering for Ising {
+impl TemperedTree for Ising {
     fn stages(&self, _: &usize) -> usize {
         self.stages
     }

@@ -43,7 +43,7 @@ macro_rules! check_each_scheme {
     ($case:expr, $data:expr, $cost:expr) => {
         check($case, $data, Transport::new());
         check($case, $data, Transport::new().cost($cost));
-        check($case, $data, Transport::new().approximate(Sinkhorn::new(1.0).iterations(2)));
+        check($case, $data, Transport::new().approximate(Sinkhorn::new(1.0).max_iterations(2)));
         check($case, $data, FearnheadClifford::new());
         check($case, $data, FearnheadClifford::new().descendants(3));
         check($case, $data, FearnheadClifford::new().descendants(100));

@@ -58,7 +58,7 @@ fn settings<S>(
     mut scheme: AnyResampler<S>,
     threshold: f64,
 ) -> ParticleFilter<Bootstrap, AnyResampler<S>> {
-    let threshold = if scheme.growth().is_some() { 1.0 } else { threshold };
+    let threshold = if scheme.noise_source().is_some() { 1.0 } else { threshold };
     ParticleFilter::new(particles).resampler(scheme).ess_threshold(threshold).threads(1)
 }
 

@@ -3,7 +3,7 @@
 use crate::*;
 use approx::assert_abs_diff_eq;
 use smc_kit::Error;
-use smc_kit::resample::{Growth, GrowthRequest, Offspring};
+use smc_kit::resample::{NoiseRequest, NoiseSource, Offspring};
 use smc_testing::assert_unbiased;
 
 /// Systematic resampling that makes particle `i`'s first draw `(i + ½) / N`, so that a test can
@@ -11,8 +11,8 @@ use smc_testing::assert_unbiased;
 #[derive(Clone)]
 struct Placed(usize);
 
-impl Growth for Placed {
-    fn prepare(&mut self, _: &GrowthRequest, _: &mut Stream) -> smc_kit::Result<usize> {
+impl NoiseSource for Placed {
+    fn prepare(&mut self, _: &NoiseRequest, _: &mut Stream) -> smc_kit::Result<usize> {
         Ok(1)
     }
     fn fill(&self, _: usize, first: usize, out: &mut [f64]) {
@@ -30,7 +30,7 @@ impl Resampler<usize> for Placed {
     ) -> smc_kit::Result<()> {
         Systematic::new().resample(particles, weights, noise, offspring)
     }
-    fn growth(&mut self) -> Option<&mut dyn Growth> {
+    fn noise_source(&mut self) -> Option<&mut dyn NoiseSource> {
         Some(self)
     }
 }

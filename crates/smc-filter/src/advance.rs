@@ -6,7 +6,7 @@ use smc_core::columns::{Columns, DrawHint, Draws};
 use smc_core::math::ln;
 use smc_core::simd::{dispatch, dispatch_with};
 use smc_core::{FeynmanKac, Result, Stream, counter};
-use smc_resample::{Growth, Offspring};
+use smc_resample::{NoiseSource, Offspring};
 use std::borrow::Borrow;
 
 /// The most bytes in a state that is worth copying so that its moves vectorise.
@@ -40,7 +40,7 @@ pub(crate) struct Advance<'a, M, F: FeynmanKac<M>> {
     pub key: u64,
     pub first_block: usize,
     pub hint: &'a DrawHint,
-    pub growth: Option<(&'a dyn Growth, Draws)>,
+    pub source: Option<(&'a dyn NoiseSource, Draws)>,
 }
 
 impl<'a, M, F: FeynmanKac<M>> Advance<'a, M, F> {
@@ -53,11 +53,11 @@ impl<'a, M, F: FeynmanKac<M>> Advance<'a, M, F> {
     ) -> Result<()> {
         let (first, len) = (block * BLOCK, states.len());
         let supply = |dimension, out: &mut [f64]| {
-            if let Some((growth, _)) = self.growth {
-                growth.fill(dimension, first, out);
+            if let Some((source, _)) = self.source {
+                source.fill(dimension, first, out);
             }
         };
-        let given = self.growth.map_or_else(Draws::default, |(_, draws)| draws);
+        let given = self.source.map_or_else(Draws::default, |(_, draws)| draws);
         let key = counter::key(self.key, &[(self.first_block + block) as u64]);
         let run = |pass: &mut dyn FnMut(&Columns, &mut Stream) -> Draws| {
             Columns::run(key, len, self.hint, given, &supply, pass)

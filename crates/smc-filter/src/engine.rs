@@ -11,14 +11,14 @@ use smc_core::math::ln;
 use smc_core::parallel::Workers;
 use smc_core::simd::dispatch_with;
 use smc_core::{FeynmanKac, Result, Stream, counter, memory};
-use smc_resample::{GrowthRequest, Offspring, Resampler};
+use smc_resample::{NoiseRequest, Offspring, Resampler};
 
 /// The independent sources of randomness in a step. Each is keyed by (seed, step, source).
 #[derive(Clone, Copy)]
 pub(crate) enum Source {
     Move,
     Resampling,
-    Growth,
+    Points,
     Probe,
     Forecast,
 }
@@ -103,10 +103,10 @@ impl<S: Clone + Send + Sync> Engine<S> {
             memory::resize_states(workers, "particles", &mut self.next_particles, held, filler, 2)?;
         }
         let mut given = Draws::default();
-        if let Some(growth) = resampler.growth() {
+        if let Some(source) = resampler.noise_source() {
             let draws = (0..PROBES).fold(given, |most, k| most.max(probe(k).1)).in_columns();
-            let request = GrowthRequest::new(t, held, draws.normals + draws.uniforms, workers);
-            let covered = growth.prepare(&request, &mut stream(Source::Growth))?;
+            let request = NoiseRequest::new(t, held, draws.normals + draws.uniforms, workers);
+            let covered = source.prepare(&request, &mut stream(Source::Points))?;
             given.normals = draws.normals.min(covered);
             given.uniforms = draws.uniforms.min(covered - given.normals);
         }
@@ -156,7 +156,7 @@ impl<S: Clone + Send + Sync> Engine<S> {
             key: Source::Move.key(options.seed, t),
             first_block: self.weights.extent.blocks.start,
             hint: &self.hints[t.min(1)],
-            growth: resampler.growth().map(|growth| (&*growth, given)),
+            source: resampler.noise_source().map(|source| (&*source, given)),
         };
         self.next_weights.values = std::mem::take(&mut self.weights.values);
         let written = self.next_weights.write(

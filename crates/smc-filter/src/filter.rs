@@ -44,7 +44,7 @@ where
     ) -> Result<Self> {
         let options = settings.options;
         check_count("particles", options.particles)?;
-        let grows = settings.resampler.growth().is_some();
+        let grows = settings.resampler.noise_source().is_some();
         let ess_threshold = options.ess_threshold.unwrap_or(if grows { 1.0 } else { 0.5 });
         let name = "the ESS threshold";
         Error::require(

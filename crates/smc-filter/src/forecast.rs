@@ -37,7 +37,7 @@ impl<M: Sync, F: FeynmanKac<M>, R> Filter<M, F, R> {
                 key,
                 first_block: 0,
                 hint: &hint,
-                growth: None,
+                source: None,
             };
             let mut next = Snapshot { t, ..last.clone() };
             let blocks = next.particles.par_chunks_mut(BLOCK);

@@ -36,7 +36,7 @@
 //! ```
 
 mod advance;
-pub mod checkpoint;
+
 mod cloud;
 mod engine;
 mod filter;
@@ -52,6 +52,8 @@ mod step;
 pub mod variance;
 
 // Shared by the crates of smc-kit, and no part of its promised surface.
+#[doc(hidden)]
+pub mod checkpoint;
 #[doc(hidden)]
 pub mod cluster;
 

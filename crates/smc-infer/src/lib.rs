@@ -36,7 +36,7 @@ pub use chains::{Chain, Chains, Summary};
 pub use check::{ModelCheck, ModelReport};
 pub use choose_particles::{ChooseParticles, ParticleChoice};
 pub use gibbs::ParticleGibbs;
-pub use mcmc::{Mcmc, Method, Progress, Sampler};
+pub use mcmc::{Mcmc, McmcMethod, Progress, RunningMcmc};
 pub use pmmh::Pmmh;
 pub use prior::Prior;
 pub use pseudo_marginal::PseudoMarginal;

@@ -1,6 +1,6 @@
 //! Pseudo-marginal Metropolis-Hastings with a particle filter as the estimator.
 
-use crate::mcmc::state::{Context, Method};
+use crate::mcmc::state::{Context, McmcMethod};
 use rand::Rng;
 use smc_core::{Bootstrap, Error, FeynmanKac, MaybeObserved, Result, counter};
 use smc_filter::checkpoint::Settings;
@@ -20,6 +20,15 @@ pub struct Pmmh<'a, M, Y, F = Bootstrap, R = Systematic> {
     data: &'a [Y],
 }
 
+impl<M, Y, F, R> std::fmt::Debug for Pmmh<'_, M, Y, F, R> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("Pmmh")
+            .field("particles", &self.filter.particle_count())
+            .finish_non_exhaustive()
+    }
+}
+
 pub(crate) type MakeModel<'a, M> = Box<dyn Fn(&[f64]) -> M + Send + Sync + 'a>;
 
 impl<'a, M, Y, F: FeynmanKac<M>, R: Resampler<F::State>> Pmmh<'a, M, Y, F, R> {
@@ -37,7 +46,7 @@ impl<'a, M, Y, F: FeynmanKac<M>, R: Resampler<F::State>> Pmmh<'a, M, Y, F, R> {
     }
 }
 
-impl<M, Y, F, R> Method for Pmmh<'_, M, Y, F, R>
+impl<M, Y, F, R> McmcMethod for Pmmh<'_, M, Y, F, R>
 where
     M: Send + Sync,
     Y: MaybeObserved<F::Observation>,

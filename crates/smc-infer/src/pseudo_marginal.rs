@@ -1,6 +1,6 @@
 //! Metropolis-Hastings with an estimated likelihood.
 
-use crate::mcmc::state::{Context, Method};
+use crate::mcmc::state::{Context, McmcMethod};
 use smc_core::{Result, Stream};
 use smc_filter::checkpoint::Settings;
 
@@ -28,6 +28,12 @@ type Estimator<'a, L> = dyn Fn(&[f64], &mut Stream) -> Result<(f64, L)> + Send +
 /// ```
 pub struct PseudoMarginal<'a, L = ()>(Box<Estimator<'a, L>>);
 
+impl<L> std::fmt::Debug for PseudoMarginal<'_, L> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("PseudoMarginal").finish_non_exhaustive()
+    }
+}
+
 impl<'a> PseudoMarginal<'a> {
     /// `estimator(parameters, noise)` returns the log of the estimate, without the prior, and takes
     /// all its randomness from `noise`. An estimate of zero is -∞ or
@@ -48,7 +54,7 @@ impl<'a, L> PseudoMarginal<'a, L> {
     }
 }
 
-impl<L: Clone + Send + Sync> Method for PseudoMarginal<'_, L> {
+impl<L: Clone + Send + Sync> McmcMethod for PseudoMarginal<'_, L> {
     type Latent = L;
     type Data = ();
     type Buffers = ();

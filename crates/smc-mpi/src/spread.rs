@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use smc_compare::{Comparison, Report};
 use smc_core::{Result, StateSpaceModel};
-use smc_infer::{Chains, Mcmc, Method};
+use smc_infer::{Chains, Mcmc, McmcMethod};
 use smc_pf::{Bridge, DivideAndConquer, Population, Tree};
 
 impl World {
@@ -44,7 +44,7 @@ impl World {
     /// As [`Mcmc::run`], with the chains spread over the ranks.
     pub fn chains<K>(&self, mcmc: &Mcmc, method: &K) -> Result<Chains<K::Latent>>
     where
-        K: Method<Latent: Serialize + DeserializeOwned>,
+        K: McmcMethod<Latent: Serialize + DeserializeOwned>,
     {
         mcmc.assemble(self.map(mcmc.chain_count(), |index| mcmc.run_chain(method, index))?)
     }

@@ -33,6 +33,16 @@ const PURPOSES: [&str; 5] =
 #[derive(Clone)]
 pub struct World(Arc<Shared>);
 
+impl std::fmt::Debug for World {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("World")
+            .field("rank", &self.rank())
+            .field("ranks", &self.ranks())
+            .finish_non_exhaustive()
+    }
+}
+
 struct Shared {
     /// Locked for each call, as MPI is asked to serve one thread at a time.
     universe: Mutex<Universe>,

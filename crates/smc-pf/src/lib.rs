@@ -47,7 +47,7 @@ pub use estimators::{
 pub use hierarchical::{GroupedLikelihood, Hierarchical, ImportanceSquared, Posterior};
 pub use smoother::{SmoothedPaths, TreeSmoother};
 pub use spatial::{Sites, SpatialFilter, SpatialStep};
-pub use tree::{Direct, DivideAndConquer, Merge, Population, Tempered, Tempering, Tree};
+pub use tree::{ByTempering, Direct, DivideAndConquer, Merge, Population, TemperedTree, Tree};
 
 // Shared by the crates of smc-kit, and no part of its promised surface.
 #[doc(hidden)]

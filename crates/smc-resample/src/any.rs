@@ -1,6 +1,6 @@
 //! A scheme that is chosen at run time.
 
-use crate::{Growth, Offspring, Resampler};
+use crate::{NoiseSource, Offspring, Resampler};
 use smc_core::{Result, Stream, Weights};
 
 trait Cloneable<S>: Resampler<S> + Sync {
@@ -59,8 +59,8 @@ impl<S> Resampler<S> for AnyResampler<S> {
     fn is_unbiased(&self) -> bool {
         self.0.is_unbiased()
     }
-    fn growth(&mut self) -> Option<&mut dyn Growth> {
-        self.0.growth()
+    fn noise_source(&mut self) -> Option<&mut dyn NoiseSource> {
+        self.0.noise_source()
     }
     fn is_multinomial(&self) -> bool {
         self.0.is_multinomial()

@@ -38,7 +38,7 @@ pub use alone::{Resampled, resample, resample_points};
 pub use any::AnyResampler;
 pub use distances::{energy_distance, wasserstein_distance};
 pub use matrix::{ByMatrix, ResamplingMatrix};
-pub use resampler::{Growth, GrowthRequest, Offspring, Resampler};
+pub use resampler::{NoiseRequest, NoiseSource, Offspring, Resampler};
 pub use schemes::{FearnheadClifford, Killing, Multinomial, Residual, Ssp, Stratified, Systematic};
 pub use transport::{
     Cost, EnsembleTransform, Flow, Sinkhorn, SquaredDistance, Transport, TransportPlan,

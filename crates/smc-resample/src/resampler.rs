@@ -59,7 +59,7 @@ pub trait Resampler<S>: Send {
     }
 
     /// For a scheme that also chooses the noise of the next move. A filter then resamples at every step.
-    fn growth(&mut self) -> Option<&mut dyn Growth> {
+    fn noise_source(&mut self) -> Option<&mut dyn NoiseSource> {
         None
     }
 
@@ -77,21 +77,21 @@ pub trait Resampler<S>: Send {
 }
 
 /// The part of a scheme that spreads the noise of a move evenly over the particles.
-pub trait Growth: Sync {
+pub trait NoiseSource: Sync {
     /// Draws the step's points. It is called before [`Resampler::resample`], and at step 0, which
     /// has no resampling. Returns how many dimensions it covers; further draws are pseudo-random.
-    fn prepare(&mut self, request: &GrowthRequest, noise: &mut Stream) -> Result<usize>;
+    fn prepare(&mut self, request: &NoiseRequest, noise: &mut Stream) -> Result<usize>;
 
-    /// Writes one `dimension` of the noise of particles `first..first + out.len()`. Each value must
+    /// Writes one `coordinate` of the noise of particles `first..first + out.len()`. Each value must
     /// be strictly inside (0, 1). For an unbiased filter, a particle picked at random must have a
     /// uniform point that is independent of its ancestor.
-    fn fill(&self, dimension: usize, first: usize, out: &mut [f64]);
+    fn fill(&self, coordinate: usize, first: usize, out: &mut [f64]);
 }
 
-/// What a step needs of a [`Growth`].
+/// What a step needs of a [`NoiseSource`].
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
-pub struct GrowthRequest {
+pub struct NoiseRequest {
     /// The time step.
     pub t: usize,
     /// The number of particles to move.
@@ -102,7 +102,7 @@ pub struct GrowthRequest {
     pub workers: Workers,
 }
 
-impl GrowthRequest {
+impl NoiseRequest {
     #[doc(hidden)]
     pub fn new(t: usize, particles: usize, dimension: usize, workers: Workers) -> Self {
         Self { t, particles, dimension, workers }

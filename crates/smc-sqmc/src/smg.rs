@@ -10,7 +10,7 @@ use smc_core::simd::dispatch;
 use smc_core::{Coordinates, Error, Result, Stream, Weights, memory};
 use smc_resample::hilbert::{InOrder, decode};
 use smc_resample::inverse_cdf::{Points, Strata, invert};
-use smc_resample::{Growth, GrowthRequest, Offspring, Resampler};
+use smc_resample::{NoiseRequest, NoiseSource, Offspring, Resampler};
 
 /// `c` in the default number of descendants, `c · n^(2 / (d + 4))`. `docs/sqmc.md` has the measurements.
 const DESCENDANTS_FACTOR: f64 = 0.5;
@@ -162,8 +162,8 @@ impl Points for Families {
     }
 }
 
-impl Growth for Smg {
-    fn prepare(&mut self, request: &GrowthRequest, noise: &mut Stream) -> Result<usize> {
+impl NoiseSource for Smg {
+    fn prepare(&mut self, request: &NoiseRequest, noise: &mut Stream) -> Result<usize> {
         let count = request.particles;
         let size = self.family_size(count, request.dimension)?;
         self.family = (request.t > 0).then_some(size);
@@ -241,7 +241,7 @@ impl<S: Coordinates + Sync> Resampler<S> for Smg {
         )
     }
 
-    fn growth(&mut self) -> Option<&mut dyn Growth> {
+    fn noise_source(&mut self) -> Option<&mut dyn NoiseSource> {
         Some(self)
     }
 
@@ -261,7 +261,7 @@ mod tests {
     /// Each dimension of the noise of a later step.
     fn columns(count: usize, size: usize, dimension: usize, seed: u64) -> Vec<Vec<f64>> {
         let mut smg = Smg::new().descendants(size);
-        let request = GrowthRequest::new(1, count, dimension, Workers::One);
+        let request = NoiseRequest::new(1, count, dimension, Workers::One);
         assert_eq!(smg.prepare(&request, &mut Stream::new(seed)), Ok(dimension));
         let column = |k| {
             let mut out = vec![0.0; count];

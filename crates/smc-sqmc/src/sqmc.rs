@@ -9,7 +9,7 @@ use smc_core::simd::dispatch_with;
 use smc_core::{Coordinates, Error, Result, Stream, Weights, memory};
 use smc_resample::hilbert::InOrder;
 use smc_resample::inverse_cdf::{Points, Strata, invert, round};
-use smc_resample::{Growth, GrowthRequest, Offspring, Resampler};
+use smc_resample::{NoiseRequest, NoiseSource, Offspring, Resampler};
 
 /// Sequential quasi-Monte Carlo (Gerber and Chopin, 2015).
 ///
@@ -48,8 +48,8 @@ impl<P> Sqmc<P> {
     }
 }
 
-impl<P: PointSet> Growth for Sqmc<P> {
-    fn prepare(&mut self, request: &GrowthRequest, noise: &mut Stream) -> Result<usize> {
+impl<P: PointSet> NoiseSource for Sqmc<P> {
+    fn prepare(&mut self, request: &NoiseRequest, noise: &mut Stream) -> Result<usize> {
         (self.picks_ancestors, self.drawn) = (request.t > 0, request.t > 0);
         let kept = usize::from(self.picks_ancestors);
         let dimension =
@@ -58,8 +58,8 @@ impl<P: PointSet> Growth for Sqmc<P> {
         Ok(dimension - kept)
     }
 
-    fn fill(&self, dimension: usize, first: usize, out: &mut [f64]) {
-        self.points.fill(dimension + usize::from(self.picks_ancestors), first, out);
+    fn fill(&self, coordinate: usize, first: usize, out: &mut [f64]) {
+        self.points.fill(coordinate + usize::from(self.picks_ancestors), first, out);
     }
 }
 
@@ -166,7 +166,7 @@ impl<S: Coordinates + Sync, P: PointSet> Resampler<S> for Sqmc<P> {
         }
     }
 
-    fn growth(&mut self) -> Option<&mut dyn Growth> {
+    fn noise_source(&mut self) -> Option<&mut dyn NoiseSource> {
         Some(self)
     }
 

@@ -5,8 +5,6 @@
 
 mod file;
 
-// Shared by the crates of smc-kit, and no part of its promised surface.
-#[doc(hidden)]
 pub use file::{Settings, load, refusal, replace_file, save};
 
 use crate::Filter;

@@ -103,7 +103,14 @@ where
     }
 
     fn name(&self) -> String {
-        format!("mixture of {} and {}", self.first.1.name(), self.second.1.name())
+        let (first, second) = (&self.first, &self.second);
+        format!(
+            "mixture of {} × {} and {} × {}",
+            first.0,
+            first.1.name(),
+            second.0,
+            second.1.name()
+        )
     }
 }
 

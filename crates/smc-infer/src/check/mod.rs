@@ -58,6 +58,16 @@ pub struct ModelCheck<M: StateSpaceModel> {
     look_ahead: Option<Judge<M>>,
 }
 
+impl<M: StateSpaceModel> std::fmt::Debug for ModelCheck<M> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("ModelCheck")
+            .field("steps", &self.steps)
+            .field("draws", &self.draws)
+            .finish_non_exhaustive()
+    }
+}
+
 impl<M: StateSpaceModel> ModelCheck<M> {
     /// A check over the first `steps` time steps; ten or twenty are enough unless the model changes
     /// with time. The state's coordinates must determine it.

@@ -2,7 +2,7 @@
 
 mod conditional;
 
-use crate::mcmc::state::{Context, Method, State};
+use crate::mcmc::state::{Context, McmcMethod, State};
 use crate::mcmc::walk::Phase;
 use crate::pmmh::{MakeModel, restart};
 use conditional::Genealogy;
@@ -45,6 +45,15 @@ pub struct ParticleGibbs<'a, M: StateSpaceModel, Y, F = Bootstrap> {
     data: &'a [Y],
     moves: Option<usize>,
     update: Option<Box<Update<'a, M::State>>>,
+}
+
+impl<M: StateSpaceModel, Y, F> std::fmt::Debug for ParticleGibbs<'_, M, Y, F> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("ParticleGibbs")
+            .field("particles", &self.filter.particle_count())
+            .finish_non_exhaustive()
+    }
 }
 
 impl<'a, M: TransitionDensity, Y: MaybeObserved<M::Observation>> ParticleGibbs<'a, M, Y> {
@@ -137,7 +146,7 @@ where
     }
 }
 
-impl<M, Y, F> Method for ParticleGibbs<'_, M, Y, F>
+impl<M, Y, F> McmcMethod for ParticleGibbs<'_, M, Y, F>
 where
     M: TransitionDensity + Send,
     Y: MaybeObserved<M::Observation>,

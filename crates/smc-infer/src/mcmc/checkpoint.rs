@@ -4,14 +4,14 @@
 //! generator is saved.
 
 use super::sampler::Runner;
-use super::{Mcmc, Method, Sampler};
+use super::{Mcmc, McmcMethod, RunningMcmc};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use smc_core::{Error, Result};
 use smc_filter::checkpoint::{Settings, load, refusal, save};
 use std::path::Path;
 
-impl<K: Method> Sampler<'_, K>
+impl<K: McmcMethod> RunningMcmc<'_, K>
 where
     K::Data: Serialize,
 {

@@ -7,14 +7,14 @@ pub(crate) mod state;
 pub(crate) mod walk;
 
 pub use progress::Progress;
-pub use sampler::Sampler;
-pub use state::Method;
+pub use sampler::RunningMcmc;
+pub use state::McmcMethod;
 
 use crate::{Chain, Chains, Prior};
 use smc_core::{Error, Result};
 use smc_filter::Outcome;
 
-/// Markov chains for the parameters of a [`Prior`], moved by a [`Method`].
+/// Markov chains for the parameters of a [`Prior`], moved by an [`McmcMethod`].
 ///
 /// Each chain starts at the best of ten draws from the prior, and tunes a Gaussian random walk in
 /// unconstrained space during warm-up. The walk is then fixed, and the draws that follow are kept.
@@ -94,14 +94,14 @@ impl Mcmc {
     }
 
     /// Runs the chains to the end.
-    pub fn run<K: Method>(&self, method: &K) -> Result<Chains<K::Latent>> {
+    pub fn run<K: McmcMethod>(&self, method: &K) -> Result<Chains<K::Latent>> {
         self.run_with(method, |_| ())
     }
 
     /// [`run`](Self::run), telling `observer` the [`Progress`] several times a second, and at the
     /// end. Pass [`Progress::show`] to see it. An observer that [stops](Outcome) the run gets the
     /// draws so far.
-    pub fn run_with<K: Method, O: Outcome>(
+    pub fn run_with<K: McmcMethod, O: Outcome>(
         &self,
         method: &K,
         observer: impl FnMut(&Progress) -> O,
@@ -110,8 +110,8 @@ impl Mcmc {
     }
 
     /// Chains that have made no iteration yet, to be advanced in stages, saved and resumed.
-    pub fn start<'a, K: Method>(&self, method: &'a K) -> Result<Sampler<'a, K>> {
-        Sampler::new(self.clone(), method, 0..self.chains)
+    pub fn start<'a, K: McmcMethod>(&self, method: &'a K) -> Result<RunningMcmc<'a, K>> {
+        RunningMcmc::new(self.clone(), method, 0..self.chains)
     }
 
     #[doc(hidden)]
@@ -121,10 +121,10 @@ impl Mcmc {
 
     /// Chain number `index` of [`run`](Self::run), alone.
     #[doc(hidden)]
-    pub fn run_chain<K: Method>(&self, method: &K, index: usize) -> Result<Chain<K::Latent>> {
+    pub fn run_chain<K: McmcMethod>(&self, method: &K, index: usize) -> Result<Chain<K::Latent>> {
         let requirement = format_args!("below {}", self.chains);
         Error::require(index < self.chains, "the chain's index", index, requirement)?;
-        let mut alone = Sampler::new(self.clone(), method, index..index + 1)?.finish(|_| ())?;
+        let mut alone = RunningMcmc::new(self.clone(), method, index..index + 1)?.finish(|_| ())?;
         Ok(alone.chains.remove(0))
     }
 

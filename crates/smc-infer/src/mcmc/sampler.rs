@@ -1,6 +1,6 @@
 //! Running chains: the one loop of every method.
 
-use super::state::{Context, Method, State};
+use super::state::{Context, McmcMethod, State};
 use super::walk::{Phase, Walk, heat};
 use super::{Mcmc, Progress};
 use crate::{Chain, Chains};
@@ -20,13 +20,22 @@ const ATTEMPTS: usize = 1000;
 const ROUND: Duration = Duration::from_millis(200);
 
 /// Running chains, made by [`Mcmc::start`].
-pub struct Sampler<'a, K: Method> {
+pub struct RunningMcmc<'a, K: McmcMethod> {
     pub(super) settings: Mcmc,
     pub(super) method: &'a K,
     pub(super) runners: Vec<Runner<K::Latent>>,
     buffers: Vec<K::Buffers>,
     first_chain: usize,
     threads: Threads,
+}
+
+impl<K: McmcMethod> std::fmt::Debug for RunningMcmc<'_, K> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("RunningMcmc")
+            .field("settings", &self.settings)
+            .finish_non_exhaustive()
+    }
 }
 
 /// One chain. Checkpoints of format version 1 hold these fields in this order.
@@ -41,7 +50,7 @@ pub(super) struct Runner<L> {
     pub accepted: f64,
 }
 
-impl<'a, K: Method> Sampler<'a, K> {
+impl<'a, K: McmcMethod> RunningMcmc<'a, K> {
     pub(super) fn new(settings: Mcmc, method: &'a K, chains: Range<usize>) -> Result<Self> {
         settings.validate()?;
         method.settings(settings.prior.dimension())?;
@@ -123,7 +132,7 @@ impl<'a, K: Method> Sampler<'a, K> {
 }
 
 impl<L: Clone> Runner<L> {
-    fn iterate<K: Method<Latent = L>>(
+    fn iterate<K: McmcMethod<Latent = L>>(
         &mut self,
         settings: &Mcmc,
         method: &K,
@@ -149,7 +158,7 @@ impl<L: Clone> Runner<L> {
     }
 }
 
-fn first_state<K: Method>(
+fn first_state<K: McmcMethod>(
     settings: &Mcmc,
     method: &K,
     context: &mut Context<'_, K::Buffers>,

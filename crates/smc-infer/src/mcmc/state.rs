@@ -14,7 +14,7 @@ use smc_filter::checkpoint::Settings;
     message = "`Mcmc` cannot run `{Self}`",
     note = "pass a `PseudoMarginal`, a `Pmmh` or a `ParticleGibbs`; the last needs `TransitionDensity` of the model"
 )]
-pub trait Method: Sync {
+pub trait McmcMethod: Sync {
     /// What a chain carries beside the parameters: a path for particle Gibbs, and `()` for PMMH.
     type Latent: Clone + Send + Sync;
     /// The observations, of which a checkpoint keeps a checksum.
@@ -72,7 +72,7 @@ pub trait Method: Sync {
     }
 }
 
-/// What one iteration works with. It is not exported, which seals [`Method`].
+/// What one iteration works with. It is not exported, which seals [`McmcMethod`].
 pub struct Context<'a, B> {
     pub(crate) prior: &'a Prior,
     pub(crate) buffers: &'a mut B,

@@ -33,7 +33,7 @@ const MAX_STAGES: usize = 10_000;
 /// let prior = Prior::new().real("mu", Normal::new(0.0, 4.0));
 /// let result = Tempering::new(prior).run(|mu, _| Ok(Normal::new(mu[0], 3.0).log_density(&15.0)))?;
 /// let exact = Normal::new(0.0, 5.0).log_density(&15.0);
-/// assert!((result.log_evidence - exact).abs() < 4.0 * result.standard_error);
+/// assert!((result.log_evidence - exact).abs() < 4.0 * result.log_evidence_standard_error);
 /// # Ok::<(), smc_core::Error>(())
 /// ```
 #[derive(Debug, Clone)]
@@ -42,7 +42,7 @@ pub struct Tempering {
     prior: Prior,
     chains: usize,
     draws: usize,
-    ess_fraction: f64,
+    ess_target: f64,
     seed: u64,
     threads: Option<usize>,
 }
@@ -55,7 +55,7 @@ pub struct Tempered {
     pub log_evidence: f64,
     /// Its standard error, from the differences between chains. It is too small if the chains are
     /// too short to forget where they started.
-    pub standard_error: f64,
+    pub log_evidence_standard_error: f64,
     /// The exponent of each stage. The last is 1.
     pub exponents: Vec<f64>,
     /// The acceptance rate of each stage.
@@ -68,7 +68,7 @@ impl Tempering {
     /// 100 chains, an effective sample size of a half, and seed 0.
     pub fn new(prior: Prior) -> Self {
         let draws = 100 * prior.dimension().max(2);
-        Self { prior, chains: 100, draws, ess_fraction: 0.5, seed: 0, threads: None }
+        Self { prior, chains: 100, draws, ess_target: 0.5, seed: 0, threads: None }
     }
 
     /// Sets the number of particles that a stage resamples, each of which starts a chain.
@@ -85,8 +85,8 @@ impl Tempering {
 
     /// Sets the effective sample size that each stage keeps, as a fraction of the particles whose
     /// likelihood is not zero. A higher one makes more stages.
-    pub fn ess_fraction(mut self, fraction: f64) -> Self {
-        self.ess_fraction = fraction;
+    pub fn ess_target(mut self, fraction: f64) -> Self {
+        self.ess_target = fraction;
         self
     }
 
@@ -134,7 +134,7 @@ impl Tempering {
                     format!("the likelihood was zero in all {} draws from the prior", values.len());
                 return Err(Error::Numerical(fault));
             }
-            let step = next_step(&values, self.ess_fraction * alive as f64, 1.0 - exponent)?;
+            let step = next_step(&values, self.ess_target * alive as f64, 1.0 - exponent)?;
             exponent = if step == 1.0 - exponent { 1.0 } else { exponent + step };
             let weights =
                 Weights::from_log(&values.iter().map(|value| step * value).collect::<Vec<_>>())?;
@@ -169,17 +169,23 @@ impl Tempering {
         let chains = groups.into_iter().map(|group| group.chain).collect();
         let (posterior, standard_error) =
             (Chains { names: prior.names(), chains }, variance.sqrt());
-        Ok(Tempered { log_evidence, standard_error, exponents, acceptance_rates, posterior })
+        Ok(Tempered {
+            log_evidence,
+            log_evidence_standard_error: standard_error,
+            exponents,
+            acceptance_rates,
+            posterior,
+        })
     }
 
     fn validate(&self) -> Result<()> {
-        let Self { prior, chains, draws, ess_fraction, .. } = self;
+        let Self { prior, chains, draws, ess_target, .. } = self;
         prior.validate()?;
         Error::require(prior.dimension() > 0, "the number of parameters", 0, "at least 1")?;
         Error::require(*chains >= 2, "chains", chains, "at least 2")?;
         Error::require(*draws >= 2, "draws", draws, "at least 2")?;
-        let inside = 0.0 < *ess_fraction && *ess_fraction < 1.0;
-        Error::require(inside, "the ESS fraction", ess_fraction, "strictly between 0 and 1")?;
+        let inside = 0.0 < *ess_target && *ess_target < 1.0;
+        Error::require(inside, "the ESS target", ess_target, "strictly between 0 and 1")?;
         let (name, particles) = ("chains × draws", chains.saturating_mul(*draws));
         check_count(name, particles)?;
         memory::check(name, particles, 32 * prior.dimension() + 64)

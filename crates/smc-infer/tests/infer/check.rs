@@ -194,7 +194,7 @@ enum Fault {
     ProposalConstant,
     ProposalReach,
     LookAhead,
-    Sampler,
+    RunningMcmc,
 }
 
 /// A random walk whose proposal ignores the observation, with one fault.
@@ -206,7 +206,7 @@ impl StateSpaceModel for Fault {
         noise.normal()
     }
     fn transition(&self, t: usize, x: &f64, noise: &mut impl Noise) -> f64 {
-        if *self == Self::Sampler && t == 2 { f64::NAN } else { x + noise.normal() }
+        if *self == Self::RunningMcmc && t == 2 { f64::NAN } else { x + noise.normal() }
     }
     fn log_likelihood(&self, t: usize, x: &f64, y: &f64) -> f64 {
         match self {
@@ -279,7 +279,7 @@ fn each_fault_is_laid_on_its_own_method_alone() {
         }
     }
     assert_refused(
-        all(ModelCheck::new(Fault::Sampler, 4)),
+        all(ModelCheck::new(Fault::RunningMcmc, 4)),
         "at step 2, `transition` drew a coordinate that is NaN",
     );
 }

@@ -3,7 +3,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use smc_core::Guided;
 use smc_filter::ParticleFilter;
-use smc_infer::{Mcmc, Method, ParticleGibbs, Pmmh};
+use smc_infer::{Mcmc, McmcMethod, ParticleGibbs, Pmmh};
 use smc_models::NILE;
 use smc_resample::Stratified;
 use std::fmt::Debug;
@@ -21,7 +21,7 @@ fn gibbs() -> ParticleGibbs<'static, LocalLevel, f64> {
     ParticleGibbs::new(4, nile_model, &NILE[..5])
 }
 
-fn assert_resumes<K: Method<Data: Serialize>>(method: &K)
+fn assert_resumes<K: McmcMethod<Data: Serialize>>(method: &K)
 where
     K::Latent: Serialize + DeserializeOwned + PartialEq + Debug,
 {
@@ -55,7 +55,7 @@ fn a_resumed_run_equals_an_uninterrupted_one() {
 
 #[test]
 fn other_settings_and_damage_are_refused_with_the_reason() {
-    fn resume<K: Method<Data: Serialize, Latent: DeserializeOwned>>(
+    fn resume<K: McmcMethod<Data: Serialize, Latent: DeserializeOwned>>(
         mcmc: Mcmc,
         method: &K,
         path: &Path,
@@ -111,7 +111,7 @@ fn other_settings_and_damage_are_refused_with_the_reason() {
 
 /// The files were written by release 0.1.0 and must never be made again. Nothing here depends on
 /// the random streams: the old draws must be there, and the chains must go on from them.
-fn assert_opens<K: Method<Data: Serialize, Latent: DeserializeOwned>>(name: &str, method: &K) {
+fn assert_opens<K: McmcMethod<Data: Serialize, Latent: DeserializeOwned>>(name: &str, method: &K) {
     let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
     let numbers = |bytes: &[u8]| -> Vec<Vec<f64>> {
         csv::Reader::from_reader(bytes).deserialize().map(Result::unwrap).collect()

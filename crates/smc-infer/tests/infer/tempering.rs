@@ -31,8 +31,13 @@ fn nile_log_likelihood(p: &[f64]) -> f64 {
 fn the_nile_evidence_and_posterior_are_right() {
     let result =
         Tempering::new(nile_prior()).draws(500).run(|p, _| Ok(nile_log_likelihood(p))).unwrap();
-    assert_agrees("log evidence", result.log_evidence, result.standard_error, -643.2173);
-    assert!(result.standard_error < 0.04);
+    assert_agrees(
+        "log evidence",
+        result.log_evidence,
+        result.log_evidence_standard_error,
+        -643.2173,
+    );
+    assert!(result.log_evidence_standard_error < 0.04);
     assert_nile_posterior(&result.posterior, 3000.0);
     assert!(result.exponents.is_sorted() && result.exponents.last() == Some(&1.0));
 }
@@ -51,8 +56,10 @@ fn the_standard_error_is_that_of_replicates_with_exact_and_noisy_likelihoods() {
                 .run(|p, noise| Ok(poisson(p[0]) + sd * noise.normal() - sd * sd / 2.0))
                 .unwrap()
         };
-        let results: Vec<_> =
-            (0..150).map(run).map(|run| (run.log_evidence, run.standard_error)).collect();
+        let results: Vec<_> = (0..150)
+            .map(run)
+            .map(|run| (run.log_evidence, run.log_evidence_standard_error))
+            .collect();
         let estimates = results.iter().map(|(estimate, _)| *estimate);
         assert_unbiased("evidence", estimates.clone(), exact);
         let claimed = results.iter().map(|(_, error)| error * error).sum::<f64>() / 150.0;
@@ -89,10 +96,12 @@ fn a_likelihood_that_is_mostly_zero_under_a_truncated_prior_works() {
     assert_agrees(
         "log evidence",
         result.log_evidence,
-        result.standard_error,
+        result.log_evidence_standard_error,
         libm::erfc(2f64.sqrt()).ln(),
     );
-    assert!(result.standard_error < 0.05 && result.posterior.draws(0).all(|x| x > 2.0));
+    assert!(
+        result.log_evidence_standard_error < 0.05 && result.posterior.draws(0).all(|x| x > 2.0)
+    );
 }
 
 #[test]
@@ -104,9 +113,9 @@ fn threads_change_nothing_and_bad_input_is_named() {
         (small().chains(1), "chains must be"),
         (small().draws(1), "draws must be"),
         (small().draws(usize::MAX), "too large"),
-        (small().ess_fraction(1.0), "ESS fraction"),
-        (small().ess_fraction(f64::NAN), "ESS fraction"),
-        (small().ess_fraction(1.0 - 1e-12), "number of stages"),
+        (small().ess_target(1.0), "ESS target"),
+        (small().ess_target(f64::NAN), "ESS target"),
+        (small().ess_target(1.0 - 1e-12), "number of stages"),
         (Tempering::new(Prior::new()), "number of parameters"),
     ] {
         assert_refused(tempering.threads(1).run(|p, _| Ok(p[0])), expected);

@@ -8,7 +8,7 @@ mod temper;
 
 pub use merge::Merge;
 pub use settings::{DivideAndConquer, Population};
-pub use temper::{Bridge, Direct, Tempered, Tempering};
+pub use temper::{Bridge, ByTempering, Direct, TemperedTree};
 
 pub(crate) use settings::Options;
 

@@ -3,7 +3,7 @@
 use super::layout::Layout;
 use super::solve::Solver;
 use super::temper::Bridge;
-use super::{Direct, Merge, Tempered, Tree};
+use super::{ByTempering, Direct, Merge, Tree};
 use crate::work::mean_and_variance;
 use serde::{Deserialize, Serialize};
 use smc_core::block::check_count;
@@ -147,9 +147,9 @@ impl DivideAndConquer {
     }
 
     /// Brings in each node's weight by stages, with an MCMC move after each: see
-    /// [`Tempering`](super::Tempering). The merge chooses the combinations at the first stage.
-    pub fn tempered(self) -> DivideAndConquer<Tempered> {
-        DivideAndConquer { options: self.options, bridge: Tempered }
+    /// [`TemperedTree`](super::TemperedTree). The merge chooses the combinations at the first stage.
+    pub fn tempered(self) -> DivideAndConquer<ByTempering> {
+        DivideAndConquer { options: self.options, bridge: ByTempering }
     }
 }
 

@@ -16,9 +16,9 @@ use smc_core::{Error, Noise, Result, Weights};
 /// evidence.
 #[diagnostic::on_unimplemented(
     message = "tempered merges need an MCMC move from `{Self}`",
-    note = "implement `Tempering` for it: `stages`, `joined_log_weight` and `mutate`"
+    note = "implement `TemperedTree` for it: `stages`, `joined_log_weight` and `mutate`"
 )]
-pub trait Tempering: Tree {
+pub trait TemperedTree: Tree {
     /// How many steps the exponent takes from 0 to 1 at `node`: at least 1.
     fn stages(&self, node: &Self::Node) -> usize;
 
@@ -47,10 +47,10 @@ pub trait Tempering: Tree {
 #[non_exhaustive]
 pub struct Direct;
 
-/// Marks a [`DivideAndConquer`](super::DivideAndConquer) that merges by [`Tempering`].
+/// Marks a [`DivideAndConquer`](super::DivideAndConquer) that merges by [`TemperedTree`].
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[non_exhaustive]
-pub struct Tempered;
+pub struct ByTempering;
 
 /// A way from the children's targets to their parent's. The list is closed.
 pub trait Bridge<T: Tree> {
@@ -64,7 +64,7 @@ impl<T: Tree> Bridge<T> for Direct {
     }
 }
 
-impl<T: Tempering> Bridge<T> for Tempered {
+impl<T: TemperedTree> Bridge<T> for ByTempering {
     fn merge(job: &Job<'_, T>, children: Vec<Vec<T::Particle>>) -> Result<Population<T::Particle>> {
         let stages = job.tree.stages(job.node);
         Error::require(stages > 0, format_args!("stages at node {:?}", job.node), 0, "at least 1")?;
@@ -97,7 +97,7 @@ impl<T: Tempering> Bridge<T> for Tempered {
 }
 
 /// Moves the particles at `exponent`, then weights them up to `next`.
-fn advance<T: Tempering>(
+fn advance<T: TemperedTree>(
     job: &Job<'_, T>,
     stage: usize,
     [exponent, next]: [f64; 2],

@@ -3,7 +3,7 @@
 use crate::assert_refused;
 use rand::RngExt;
 use smc_core::{Error, Noise, Stream};
-use smc_pf::{DivideAndConquer, Merge, Population, Tempering, Tree};
+use smc_pf::{DivideAndConquer, Merge, Population, TemperedTree, Tree};
 use smc_testing::{assert_mean, assert_unbiased};
 
 const MERGES: [Merge; 3] = [Merge::IndexByIndex, Merge::Permutations(2), Merge::AllPairs];
@@ -78,7 +78,7 @@ impl Tree for Spins {
     }
 }
 
-impl Tempering for Spins {
+impl TemperedTree for Spins {
     fn stages(&self, node: &usize) -> usize {
         4 - node % 4
     }

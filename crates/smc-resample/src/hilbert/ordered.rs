@@ -10,10 +10,16 @@ use smc_core::parallel::Workers;
 use smc_core::{Coordinates, Result, Stream, Weights};
 
 /// Runs a scheme on the weights in the Hilbert order of their particles.
-#[derive(Debug, Clone, Default)]
+#[derive(Clone, Default)]
 pub struct InOrder {
     order: HilbertOrder,
     weights: WeightBuffer,
+}
+
+impl std::fmt::Debug for InOrder {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("InOrder").finish_non_exhaustive()
+    }
 }
 
 impl InOrder {

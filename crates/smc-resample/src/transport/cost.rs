@@ -36,6 +36,7 @@ impl<S, F: Fn(&S, &S) -> f64> Cost<S> for F {
 
 /// The squared Euclidean distance, which is the default [`Cost`].
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct SquaredDistance;
 
 impl<S: Coordinates> Cost<S> for SquaredDistance {

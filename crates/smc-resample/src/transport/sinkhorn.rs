@@ -49,7 +49,7 @@ impl Sinkhorn {
     }
 
     /// Stops after this many iterations at the final regularisation. The default is 1000.
-    pub fn iterations(mut self, iterations: usize) -> Self {
+    pub fn max_iterations(mut self, iterations: usize) -> Self {
         self.iterations = iterations;
         self
     }

@@ -15,7 +15,7 @@ fn schemes() -> [AnyResampler<Point>; 7] {
     [
         AnyResampler::new(Transport::new()),
         AnyResampler::new(Transport::new().cost(|a: &Point, b: &Point| (a[0] - b[1]).abs())),
-        AnyResampler::new(Transport::new().approximate(Sinkhorn::new(0.5).iterations(1))),
+        AnyResampler::new(Transport::new().approximate(Sinkhorn::new(0.5).max_iterations(1))),
         AnyResampler::new(FearnheadClifford::new()),
         AnyResampler::new(FearnheadClifford::new().descendants(1)),
         AnyResampler::new(FearnheadClifford::new().descendants(3)),

@@ -102,7 +102,7 @@ proptest! {
         regularisation in prop_oneof![Just(1e-300), Just(1e-6), 0.01..10.0, Just(1e3)],
         iterations in 1..30usize,
     ) {
-        let sinkhorn = Sinkhorn::new(regularisation).iterations(iterations);
+        let sinkhorn = Sinkhorn::new(regularisation).max_iterations(iterations);
         let plan = Transport::new().approximate(sinkhorn).plan(&x, &w, &y, &v).unwrap();
         prop_assert!(gap(&plan, (&x, &w), (&y, &v), |a, b| squared_distance(a, b)) > -1e-10);
     }
@@ -280,7 +280,7 @@ fn bad_input_is_refused_by_name() {
         (Sinkhorn::new(0.0), "regularisation"),
         (Sinkhorn::new(f64::NAN), "regularisation"),
         (Sinkhorn::new(1.0).tolerance(-1.0), "tolerance"),
-        (Sinkhorn::new(1.0).iterations(0), "iterations"),
+        (Sinkhorn::new(1.0).max_iterations(0), "iterations"),
     ] {
         assert_refused(Transport::new().approximate(sinkhorn).matrix(&good, &[1.0; 2], 2), cause);
     }
