@@ -1,8 +1,8 @@
 //! The traits that plug into the filtering loop.
 
 use smc_core::parallel::Workers;
-use smc_core::simd::dispatch;
 use smc_core::{Error, Result, Stream, Weights, memory};
+use std::cell::Cell;
 use std::ops::Range;
 
 /// A resampling scheme for particles of type `S`. One that looks at weights alone implements it for
@@ -203,31 +203,37 @@ impl<S> Offspring<S> {
         range: Range<usize>,
         hold: impl Fn(&'a S) -> T,
     ) -> Result<()> {
-        let ancestors = &self.ancestors[range];
-        let largest = dispatch(
-            #[inline(always)]
-            || ancestors.iter().fold(0, |largest, ancestor| largest.max(*ancestor)),
-        );
-        if let Some(reached) = particles.get(..=largest as usize) {
-            // Clamped rather than checked, and in groups, so that the loop is unrolled.
-            let parent =
-                |ancestor: &u32| hold(&reached[(*ancestor as usize).min(reached.len() - 1)]);
-            let (groups, rest) = ancestors.as_chunks::<8>();
-            groups.iter().for_each(|group| out.extend(group.iter().map(parent)));
-            out.extend(rest.iter().map(parent));
-            return Ok(());
-        }
-        let limit = particles.len() + self.new_states.len();
-        Error::require(
-            (largest as usize) < limit,
-            "an ancestor from the resampler",
-            largest,
-            format_args!("below {limit}"),
-        )?;
-        let parent = |index: usize| {
-            particles.get(index).unwrap_or_else(|| &self.new_states[index - particles.len()])
+        let invalid = Cell::new(None);
+        let parent = |ancestor: &u32| match particles.get(*ancestor as usize) {
+            Some(particle) => hold(particle),
+            None => hold(self.new_state(particles, *ancestor, &invalid)),
         };
-        out.extend(ancestors.iter().map(|ancestor| hold(parent(*ancestor as usize))));
-        Ok(())
+        // In groups, so that the loop is unrolled.
+        let (groups, rest) = self.ancestors[range].as_chunks::<8>();
+        groups.iter().for_each(|group| out.extend(group.iter().map(parent)));
+        out.extend(rest.iter().map(parent));
+        let limit = particles.len() + self.new_states.len();
+        invalid.get().map_or(Ok(()), |ancestor| {
+            Err(Error::invalid(
+                "an ancestor from the resampler",
+                ancestor,
+                format_args!("below {limit}"),
+            ))
+        })
+    }
+
+    /// The added state that `ancestor` names. If there is none, it is noted as `invalid`.
+    #[cold]
+    #[inline(never)]
+    fn new_state<'a>(
+        &'a self,
+        particles: &'a [S],
+        ancestor: u32,
+        invalid: &Cell<Option<u32>>,
+    ) -> &'a S {
+        self.new_states.get(ancestor as usize - particles.len()).unwrap_or_else(|| {
+            invalid.set(Some(ancestor));
+            &particles[0]
+        })
     }
 }

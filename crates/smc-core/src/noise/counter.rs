@@ -88,18 +88,19 @@ fn box_muller(key: u64, first: &mut [f64], second: &mut [f64]) {
         #[inline(always)]
         |(), first, second| {
             // Short loops, so that the processor can overlap the long chains of several iterations.
-            for (index, radius) in first.iter_mut().enumerate() {
+            for (index, (radius, angle)) in first.iter_mut().zip(second.iter_mut()).enumerate() {
                 *radius = open_unit(word(key, 2 * index as u64));
+                *angle = f64::from_bits(word(key, 2 * index as u64 + 1) >> 2);
             }
             for radius in first.iter_mut() {
                 let (k, f) = split_exponent(*radius, 0.0);
                 let s = f / (2.0 + f);
                 *radius = k * (-2.0 * std::f64::consts::LN_2) - s * polynomial(s * s, &LOGARITHM);
             }
-            for (index, (x, y)) in first.iter_mut().zip(second).enumerate() {
+            for (x, y) in first.iter_mut().zip(second) {
                 // The angle is within 45° of an axis. Two spare bits choose among the four half-axes.
-                let bits = word(key, 2 * index as u64 + 1);
-                let v = open_unit(bits) - 0.5;
+                let bits = y.to_bits();
+                let v = f64::from_bits(1f64.to_bits() | bits >> 10) - 1.5;
                 let radius = f64::from_bits(x.sqrt().to_bits() | (bits << 63));
                 let along = radius * polynomial(v * v, &COSINE);
                 let across = radius * (v * polynomial(v * v, &SINE));
