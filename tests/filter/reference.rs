@@ -91,10 +91,12 @@ fn smg_beats_independent_descendants() {
     let exact = model.kalman_filter(data).unwrap().log_likelihood;
     let error = |scheme| {
         squared_error(
-            replicates(&ParticleFilter::new(1 << 15).resampler(scheme), &model, data, 100),
+            replicates(&ParticleFilter::new(1 << 15).resampler(scheme), &model, data, 400),
             exact,
         )
     };
-    let (smg, independent) = (error(Smg::new()), error(Smg::new().independent()));
+    // The ratio is near 3.9, and 400 runs of each measure it to 10%: 2.5 is 4.5 standard errors off.
+    let scheme = Smg::new().descendants(32);
+    let (smg, independent) = (error(scheme.clone()), error(scheme.independent()));
     assert!(2.5 * smg < independent, "{smg} against {independent}");
 }

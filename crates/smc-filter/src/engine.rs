@@ -29,8 +29,9 @@ impl Source {
     }
 }
 
-/// Moves tried on a separate stream, to learn how many draws the model takes.
-const PROBES: usize = 4;
+/// The fewest and most moves that are tried on a separate stream, to learn how many draws the model
+/// takes. Between them there is one for each block, so that a large filter finds rare branches too.
+const PROBES: (usize, usize) = (4, 32);
 
 /// A particle that the step must contain, and the index of its ancestor.
 pub(crate) type Pinned<'a, S> = Option<(&'a S, usize)>;
@@ -90,11 +91,12 @@ impl<S: Clone + Send + Sync> Engine<S> {
         }
         let proposal = &*proposal;
 
+        let probes = (held / BLOCK).clamp(PROBES.0, PROBES.1);
         let probe = |k: usize| {
             let mut noise =
                 CountingNoise::new(Stream::keyed(Source::Probe.key(options.seed, t), &[k as u64]));
             let previous =
-                (t > 0).then(|| &self.particles[self.weights.alive_from(k * held / PROBES)]);
+                (t > 0).then(|| &self.particles[self.weights.alive_from(k * held / probes)]);
             (proposal.draw(model, t, previous, observation, &mut noise), noise.draws())
         };
         if self.next_particles.len() < held {
@@ -104,7 +106,7 @@ impl<S: Clone + Send + Sync> Engine<S> {
         }
         let mut given = Draws::default();
         if let Some(source) = resampler.noise_source() {
-            let draws = (0..PROBES).fold(given, |most, k| most.max(probe(k).1)).in_columns();
+            let draws = (0..probes).fold(given, |most, k| most.max(probe(k).1)).in_columns();
             let request = NoiseRequest::new(t, held, draws.normals + draws.uniforms, workers);
             let covered = source.prepare(&request, &mut stream(Source::Points))?;
             given.normals = draws.normals.min(covered);
