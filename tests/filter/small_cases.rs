@@ -215,3 +215,30 @@ fn a_particle_of_weight_zero_is_never_moved() {
         assert_unbiased("survival", estimates, (252.0f64 / 1024.0).ln());
     }
 }
+
+/// Takes a uniform, and then a normal in half of its moves.
+struct Branching;
+
+impl StateSpaceModel for Branching {
+    type State = f64;
+    type Observation = f64;
+
+    fn initial(&self, noise: &mut impl Noise) -> f64 {
+        self.transition(0, &0.0, noise)
+    }
+    fn transition(&self, _: usize, _: &f64, noise: &mut impl Noise) -> f64 {
+        if noise.uniform() < 0.5 { noise.normal() } else { 0.0 }
+    }
+    fn log_likelihood(&self, _: usize, _: &f64, _: &f64) -> f64 {
+        0.0
+    }
+}
+
+#[test]
+fn sqmc_spreads_the_draws_of_a_branch_at_every_step() {
+    // Were the normals pseudo-random, the mean would have this standard error at some steps.
+    let plain_error = (0.5f64 / 8192.0).sqrt();
+    let settings = ParticleFilter::new(8192).resampler(Sqmc::new());
+    let close = |mean: f64| assert!(mean.abs() < plain_error / 4.0, "{mean}");
+    settings.run_with(Branching, &[0.0; 200], |step| close(step.mean(|x| *x))).unwrap();
+}

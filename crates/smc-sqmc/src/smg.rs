@@ -14,6 +14,8 @@ use smc_resample::{NoiseRequest, NoiseSource, Offspring, Resampler};
 
 /// `c` in the default number of descendants, `c · n^(2 / (d + 4))`. `docs/sqmc.md` has the measurements.
 const DESCENDANTS_FACTOR: f64 = 0.5;
+/// A little over √2, so that a default halfway between two powers of two takes the larger.
+const ROUND_UP: f64 = 1.415;
 /// Particles whose cells are computed together.
 const LANES: usize = 64;
 /// The curve has at least 2 to this power cells for each descendant.
@@ -66,8 +68,7 @@ impl Smg {
     fn family_size(&self, count: usize, dimension: usize) -> Result<usize> {
         let default = DESCENDANTS_FACTOR * exp(ln(count as f64) * 2.0 / (dimension as f64 + 4.0));
         // A power of two makes each descendant's part of the cube a box. Without noise, siblings would be copies.
-        let power =
-            (1 << ((default * std::f64::consts::SQRT_2) as usize).max(1).ilog2()).min(count);
+        let power = (1 << ((default * ROUND_UP) as usize).max(1).ilog2()).min(count);
         let size = self.descendants.unwrap_or(if dimension == 0 { 1 } else { power });
         Error::require(
             (1..=count).contains(&size),
