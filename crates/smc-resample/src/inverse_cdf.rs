@@ -229,15 +229,14 @@ pub fn invert_blocks(
                 strata.block_start(weights, block),
             );
             let slot = move |start| (points.before(start) as usize).wrapping_sub(children.start);
-            mark(out, (block * BLOCK) as u32, start, lengths, slot);
-            running_maximum(out, 0);
+            lay_out(out, (block * BLOCK) as u32, start, lengths, slot);
         }
     });
 }
 
-/// Clears `ancestors`. Then lays particles of these `lengths` end to end from `position`, numbers
-/// them from `particle`, and puts each in the `slot` of its beginning, if there is such a slot.
-pub(crate) fn mark<L: Copy + Into<u64>>(
+/// Lays particles of these `lengths` end to end from `position`, numbered from `particle`. Each fills
+/// `ancestors` from the `slot` of its beginning, if there is such a slot, up to that of the next.
+pub(crate) fn lay_out<L: Copy + Into<u64>>(
     ancestors: &mut [u32],
     mut particle: u32,
     mut position: u64,
@@ -269,12 +268,12 @@ pub(crate) fn mark<L: Copy + Into<u64>>(
             rest.iter().for_each(place);
         },
     );
+    running_maximum(ancestors, 0);
 }
 
 /// Writes each particle's index as often as its entry in `counts`, which sum to `ancestors.len()`.
 pub fn repeat_by_counts(counts: &[u32], ancestors: &mut [u32]) {
-    mark(ancestors, 0, 0, counts, |first| first as usize);
-    running_maximum(ancestors, 0);
+    lay_out(ancestors, 0, 0, counts, |first| first as usize);
 }
 
 #[cfg(test)]

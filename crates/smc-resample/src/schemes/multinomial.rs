@@ -1,6 +1,6 @@
 //! Independent draws, in O(n + m).
 
-use crate::inverse_cdf::{Strata, fixed_point, for_each_run, mark};
+use crate::inverse_cdf::{Strata, fixed_point, for_each_run, lay_out};
 use crate::{Offspring, Resampler};
 use rand::{Rng, RngExt};
 use rand_distr::Binomial;
@@ -8,7 +8,7 @@ use smc_core::block::BLOCK;
 use smc_core::counter::{key, word};
 use smc_core::math::sum_by;
 use smc_core::parallel::Workers;
-use smc_core::simd::{dispatch, dispatch_with, running_maximum};
+use smc_core::simd::{dispatch, dispatch_with};
 use smc_core::{Error, Result, Stream, Weights};
 
 /// Multinomial resampling: each offspring is an independent draw by weight (Gordon, Salmond and
@@ -93,8 +93,9 @@ impl Guide {
             || sum_by(values, values, |value, _| value),
         );
         let lengths = fixed_point(values, (strata.total() / sum).min(f64::MAX), ends);
-        mark(cells, 0, strata.width() - 1, lengths, |position| strata.split(position).0 as usize);
-        running_maximum(cells, 0);
+        lay_out(cells, 0, strata.width() - 1, lengths, |position| {
+            strata.split(position).0 as usize
+        });
         let (last, mut end) = (lengths.len() - 1, 0u64);
         for length in &mut ends[..last] {
             end = end.wrapping_add(*length);
