@@ -23,9 +23,9 @@ fn model(p: &[f64]) -> LocalLevel {
 fn sqmc_gives_the_nile_posterior() {
     let method = Pmmh::new(ParticleFilter::new(32).resampler(Sqmc::new()), model, &NILE);
     let summaries = mcmc().chains(2).draws(4000).run(&method).unwrap().summary().unwrap();
-    for (summary, exact) in summaries.iter().zip([9.6210, 7.2010]) {
+    for (summary, (exact, bias)) in summaries.iter().zip([(9.6210, 0.09), (7.2010, 0.4)]) {
         assert!(summary.effective_sample_size > 200.0, "{summary:?}");
-        assert_agrees("posterior mean", summary.mean, summary.standard_error, exact);
+        assert_agrees("posterior mean", summary.mean, summary.standard_error, exact, bias);
     }
 }
 
@@ -73,7 +73,7 @@ fn backward_sampling_after_smg_has_no_bias() {
             (run.log_likelihood - exact.log_likelihood).exp()
                 * (run.means[t][0] - exact.means[t][0])
         });
-        assert_mean("smoothed mean", errors, 0.0);
+        assert_mean("smoothed mean", errors, 0.0, 4.0);
     }
 }
 

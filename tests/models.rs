@@ -96,7 +96,7 @@ fn check_proposals<M: Proposal + LookAhead>(
     ];
     let noise = runs.each_ref().map(|(_, logs)| mean_and_error(logs.iter().copied()).1);
     assert!(noise[2].max(noise[3]) < noise[0], "{noise:?}");
-    runs.into_iter().for_each(|(name, logs)| assert_unbiased(name, logs, exact));
+    runs.into_iter().for_each(|(name, logs)| assert_unbiased(name, logs, exact, 0.05));
 }
 
 #[test]
@@ -141,7 +141,7 @@ fn a_linear_gaussian_model_with_coordinates_missing() {
         let weighted = runs
             .iter()
             .map(|run| (run.log_likelihood - exact.log_likelihood).exp() * run.means[t][k]);
-        assert_mean("smoothed mean", weighted, exact.means[t][k]);
+        assert_mean("smoothed mean", weighted, exact.means[t][k], 0.05);
     }
 }
 
@@ -163,12 +163,13 @@ fn backward_sampling_after_sqmc() {
                     )
                 })
             };
-            assert_mean("mean", weighted().map(|(weight, error, _)| weight * error), 0.0);
+            assert_mean("mean", weighted().map(|(weight, error, _)| weight * error), 0.0, 13.0);
             assert_mean(
                 "variance",
                 weighted()
                     .map(|(weight, error, spread)| weight * (spread + error * error - variance)),
                 0.0,
+                0.35 * variance,
             );
         }
     }

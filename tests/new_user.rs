@@ -112,8 +112,8 @@ fn an_enum_state_matches_the_forward_algorithm() -> Result<()> {
         log_likelihoods.push(filter.run(&faults)?.log_likelihood);
         worn.push(filter.cloud().unwrap().probability(|x| *x == Condition::Worn));
     }
-    assert_unbiased("the likelihood", log_likelihoods, exact.log_likelihood);
-    assert_mean("the chance of wear", worn, exact.probabilities[5][1]);
+    assert_unbiased("the likelihood", log_likelihoods, exact.log_likelihood, 0.035);
+    assert_mean("the chance of wear", worn, exact.probabilities[5][1], 0.01);
     Ok(())
 }
 
@@ -125,10 +125,11 @@ fn a_run_time_dimension_matches_the_kalman_filter_of_the_total() -> Result<()> {
         let report = Comparison::new(&Tanks { count }, &READINGS)
             .method("plain", ParticleFilter::new(256))
             .method("sqmc", ParticleFilter::new(256).resampler(Sqmc::new()))
+            .runs(400)
             .run()?;
         let exact = total.kalman_filter(&READINGS)?.log_likelihood;
         for row in report.rows {
-            assert_unbiased(&row.method, row.log_likelihoods, exact);
+            assert_unbiased(&row.method, row.log_likelihoods, exact, 0.05);
         }
     }
     Ok(())
@@ -147,9 +148,9 @@ fn irregular_times_match_the_joint_normal() -> Result<()> {
         ParticleFilter::new(2000).seed(seed).smooth(BackwardSampler::new(200), &model, &READINGS)
     };
     let runs = (0..100).map(smooth).collect::<Result<Vec<_>>>()?;
-    assert_unbiased("the likelihood", runs.iter().map(|run| run.log_likelihood), exact);
+    assert_unbiased("the likelihood", runs.iter().map(|run| run.log_likelihood), exact, 0.035);
     for (t, mean) in (prior * solved).iter().enumerate() {
-        assert_mean("a smoothed mean", runs.iter().map(|run| run.means[t][0]), *mean);
+        assert_mean("a smoothed mean", runs.iter().map(|run| run.means[t][0]), *mean, 0.05);
     }
     Ok(())
 }

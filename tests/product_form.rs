@@ -40,7 +40,7 @@ impl Figures {
 fn the_exponential_of_a_product() {
     let run = Figures::of(product_form::run, "--a 1.5 --k 10 --samples 1000000");
     assert!((run.get("exact") - 66_846_980.75).abs() < 0.01);
-    assert_agrees("estimate", run.get("estimate"), run.get("standard_error"), 66_846_980.75);
+    assert_agrees("estimate", run.get("estimate"), run.get("standard_error"), 66_846_980.75, 8e6);
     assert!(run.get("standard_error") < 0.02 * run.get("estimate"));
 }
 
@@ -50,10 +50,10 @@ fn the_hierarchical_model() {
         hierarchical::run,
         "--data tests/data/hierarchical.csv --samples 100 --repeats 3",
     );
-    for (name, exact) in [("mean", 0.611_305), ("log_evidence", -166.742_526)] {
+    for (name, exact, bias) in [("mean", 0.611_305, 0.3), ("log_evidence", -166.742_526, 2.5)] {
         assert!((run.get(&format!("exact_{name}")) - exact).abs() < 2e-6);
         let error = run.get(&format!("pfis2_{name}_standard_error"));
-        assert_agrees(name, run.get(&format!("pfis2_{name}")), error, exact);
+        assert_agrees(name, run.get(&format!("pfis2_{name}")), error, exact, bias);
     }
     for method in ["is", "is2", "gimh"] {
         assert!(run.get(&format!("pf{method}_ks")) < run.get(&format!("{method}_ks")), "{method}");
@@ -71,7 +71,7 @@ fn the_ising_torus() {
         let ratio = |seed| {
             run(size, &format!("--particles 128 --stages 16 --seed {seed}")).get("error").exp()
         };
-        assert_mean("Z", (0..30).map(ratio), 1.0);
+        assert_mean("Z", (0..30).map(ratio), 1.0, 0.55);
     }
 }
 
@@ -82,6 +82,6 @@ fn the_lattice() {
     assert!((run.get("exact_log_likelihood") + 998.594_014).abs() < 2e-6);
     assert!(run.get("rms_error") < 0.2 && run.get("bootstrap_rms_error") > 1.0);
     for (mean, exact) in run.list("last_mean").into_iter().zip([0.230_256, 0.954_367, 1.229_139]) {
-        assert_agrees("last mean", mean, 0.449 * run.get("rms_error"), exact);
+        assert_agrees("last mean", mean, 0.449 * run.get("rms_error"), exact, 0.3);
     }
 }

@@ -24,11 +24,11 @@ fn check<M: Sync + Copy, F: FeynmanKac<M> + Clone + Send>(
         let settings = ParticleFilter::new(particles).ess_threshold(1.0).threads(1);
         let settings = settings.proposal(proposal.clone()).resampler(scheme.clone());
         let mut filter = settings.start(model).unwrap();
-        let estimates = (0..12_000).map(|seed| {
+        let estimates = (0..24_000).map(|seed| {
             filter.restart(seed);
             filter.run(data).unwrap().log_likelihood
         });
-        assert_unbiased(&name, estimates, exact);
+        assert_unbiased(&name, estimates, exact, 0.05);
     }
 }
 
@@ -91,7 +91,7 @@ fn the_ensemble_transform_tracks_the_kalman_mean_and_is_biased_for_few_particles
         filter.run(&data).unwrap();
         filter.cloud().unwrap().mean(|x| x[0])
     });
-    assert_mean("the last mean", means, exact.means[3][0]);
+    assert_mean("the last mean", means, exact.means[3][0], 0.08);
 
     let mut filter = settings.particles(4).start(&model).unwrap();
     let (ratio, error) = smc_testing::mean_and_error((0..40_000).map(|seed| {

@@ -8,13 +8,13 @@ use smc_testing::{assert_mean, assert_unbiased, mean_and_error};
 #[test]
 fn the_nile_likelihood_with_gaps_and_with_a_vague_start() {
     let (model, filter) = (LocalLevel::default(), ParticleFilter::new(10_001).threads(1));
-    assert_unbiased("whole", replicates(&filter, model, &NILE, 60), -639.711_715);
+    assert_unbiased("whole", replicates(&filter, model, &NILE, 240), -639.711_715, 0.05);
     let gaps: Vec<_> = (NILE.iter().enumerate())
         .map(|(t, y)| (!(20..40).contains(&t) && !(60..80).contains(&t)).then_some(*y))
         .collect();
-    assert_unbiased("gaps", replicates(&filter, model, &gaps, 60), -387.753_001);
+    assert_unbiased("gaps", replicates(&filter, model, &gaps, 100), -387.753_001, 0.05);
     let vague = LocalLevel { init_mean: 0.0, init_var: 1e7, ..model };
-    assert_unbiased("vague", replicates(&filter, vague, &NILE, 60), -641.585_578);
+    assert_unbiased("vague", replicates(&filter, vague, &NILE, 240), -641.585_578, 0.06);
 }
 
 #[test]
@@ -26,8 +26,8 @@ fn the_last_filtered_moments_of_the_nile() {
         filter.cloud().unwrap().mean_and_variance(|x| *x)
     };
     let (means, variances): (Vec<_>, Vec<_>) = (0..30).map(moments).unzip();
-    assert_mean("mean", means, 798.3703);
-    assert_mean("variance", variances, 4032.158);
+    assert_mean("mean", means, 798.3703, 1.3);
+    assert_mean("variance", variances, 4032.158, 70.0);
 }
 
 #[test]
@@ -35,13 +35,15 @@ fn the_linear_gaussian_likelihoods() {
     let filter = ParticleFilter::new(4096).proposal(Guided).threads(1);
     assert_unbiased(
         "four",
-        replicates(&filter, LinearGaussian::<Const<4>>::default(), &lg4(), 60),
+        replicates(&filter, LinearGaussian::<Const<4>>::default(), &lg4(), 100),
         -698.691_717,
+        0.07,
     );
     assert_unbiased(
         "two",
-        replicates(&filter, LinearGaussian::<Const<2>>::default(), &lg4(), 60),
+        replicates(&filter, LinearGaussian::<Const<2>>::default(), &lg4(), 100),
         -356.412_641,
+        0.05,
     );
 }
 

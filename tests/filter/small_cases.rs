@@ -132,11 +132,17 @@ fn an_impossible_observation_names_its_step() {
 #[test]
 fn a_missing_observation_keeps_its_time_step() {
     let filter = ParticleFilter::new(1001);
-    assert_unbiased("one observation", replicates(&filter, RANDOM_WALK, &[1.0], 400), -1.515_512);
+    assert_unbiased(
+        "one observation",
+        replicates(&filter, RANDOM_WALK, &[1.0], 400),
+        -1.515_512,
+        0.01,
+    );
     assert_unbiased(
         "a gap",
         replicates(&filter, RANDOM_WALK, &[Some(1.0), None, Some(2.0)], 400),
         -3.382_261,
+        0.02,
     );
 }
 
@@ -174,7 +180,7 @@ fn a_feynman_kac_model_runs_alone() {
     // Sparre Andersen: a symmetric walk stays positive for n steps with probability C(2n, n) / 4ⁿ.
     let estimates =
         replicates(&ParticleFilter::new(100).proposal(StaysPositive), (), &[(); 5], 2000);
-    assert_unbiased("survival", estimates, (252.0f64 / 1024.0).ln());
+    assert_unbiased("survival", estimates, (252.0f64 / 1024.0).ln(), 0.03);
 }
 
 #[test]
@@ -212,7 +218,7 @@ fn a_particle_of_weight_zero_is_never_moved() {
     for scheme in [AnyResampler::new(Systematic::new()), AnyResampler::new(Sqmc::new())] {
         // The last block has one particle, so it often dies whole.
         let estimates = replicates(&settings(257, scheme, 0.0), Fragile, &[0.0; 5], 1000);
-        assert_unbiased("survival", estimates, (252.0f64 / 1024.0).ln());
+        assert_unbiased("survival", estimates, (252.0f64 / 1024.0).ln(), 0.03);
     }
 }
 

@@ -15,7 +15,12 @@ fn after_one(seed: u64) -> Filter<LocalLevel> {
 fn assert_columns<const N: usize>(row: impl Fn(u64) -> [f64; N], exact: [f64; N]) {
     let rows: Vec<_> = (0..100).map(row).collect();
     for (k, exact) in exact.into_iter().enumerate() {
-        assert_mean(&format!("figure {k}"), rows.iter().map(|row| row[k]), exact);
+        assert_mean(
+            &format!("figure {k}"),
+            rows.iter().map(|row| row[k]),
+            exact,
+            0.01 * exact.abs() + 0.006,
+        );
     }
 }
 
@@ -97,6 +102,11 @@ fn an_observer_stops_the_run() {
 #[test]
 fn simulation_follows_the_model() {
     let paths: Vec<_> = (0..20_000).map(|seed| simulate(&RANDOM_WALK, 3, seed).unwrap()).collect();
-    assert_variance("state", paths.iter().map(|path| path.states[2]), 3.0);
-    assert_variance("noise", paths.iter().map(|path| path.observations[2] - path.states[2]), 1.0);
+    assert_variance("state", paths.iter().map(|path| path.states[2]), 3.0, 0.25);
+    assert_variance(
+        "noise",
+        paths.iter().map(|path| path.observations[2] - path.states[2]),
+        1.0,
+        0.08,
+    );
 }

@@ -18,14 +18,14 @@ where
                 settings(particles, scheme.clone(), threshold),
             );
             let check = |proposal: &str, estimates: Vec<f64>| {
-                assert_unbiased(&format!("{proposal}, {name}"), estimates, exact)
+                assert_unbiased(&format!("{proposal}, {name}"), estimates, exact, 0.05)
             };
             let runs = 10_000;
             check("bootstrap", replicates(&plain, model, &SHORT, 2 * runs));
             check("guided", replicates(&plain.clone().proposal(Guided), model, &SHORT, runs));
             check(
                 "auxiliary",
-                replicates(&plain.clone().proposal(Auxiliary(Bootstrap)), model, &SHORT, runs),
+                replicates(&plain.clone().proposal(Auxiliary(Bootstrap)), model, &SHORT, 2 * runs),
             );
             check("adapted", replicates(&plain.proposal(Auxiliary(Guided)), model, &SHORT, runs));
         }
@@ -52,12 +52,13 @@ fn one_particle_and_no_resampling() {
     ] {
         assert_unbiased(
             "N = 1",
-            replicates(&settings(1, scheme, 1.0), RANDOM_WALK, &SHORT, 60_000),
+            replicates(&settings(1, scheme, 1.0), RANDOM_WALK, &SHORT, 120_000),
             exact,
+            0.05,
         );
     }
     let never = settings(8, AnyResampler::new(Systematic::new()), 0.0);
-    assert_unbiased("no resampling", replicates(&never, RANDOM_WALK, &SHORT, 20_000), exact);
+    assert_unbiased("no resampling", replicates(&never, RANDOM_WALK, &SHORT, 20_000), exact, 0.05);
 }
 
 /// Resamples by the squares of the weights.
@@ -85,6 +86,7 @@ fn a_biased_resampler_is_caught() {
         "greedy",
         replicates(&settings(4, AnyResampler::new(Greedy), 1.0), RANDOM_WALK, &SHORT, 20_000),
         exact,
+        0.05,
     );
 }
 
@@ -130,8 +132,9 @@ fn a_model_whose_number_of_draws_varies() {
     for scheme in quasi() {
         assert_unbiased(
             &scheme.name(),
-            replicates(&settings(11, scheme, 1.0), Roundabout, &SHORT, 6000),
+            replicates(&settings(11, scheme, 1.0), Roundabout, &SHORT, 7000),
             exact,
+            0.05,
         );
     }
 }
@@ -153,8 +156,9 @@ fn state_dimensions_from_1_to_64() {
             let name = format!("{}, d = {dimension}", scheme.name());
             assert_unbiased(
                 &name,
-                replicates(&settings(10, scheme, 1.0), &model, &data, 2000),
+                replicates(&settings(10, scheme, 1.0), &model, &data, 5000),
                 exact,
+                0.05,
             );
         }
     }

@@ -144,9 +144,14 @@ mod tests {
                 Estimate::variance(sample.iter().map(|x| (x - mean).powi(2)))
             })
             .collect();
-        smc_testing::assert_mean("variance", variances.iter().map(|v| v.value), 9.0);
+        smc_testing::assert_mean("variance", variances.iter().map(|v| v.value), 9.0, 0.35);
         let squared_errors = variances.iter().map(|v| v.standard_error.powi(2));
-        smc_testing::assert_mean("its variance", squared_errors, 2.0 * 81.0 / f64::from(n - 1));
+        smc_testing::assert_mean(
+            "its variance",
+            squared_errors,
+            2.0 * 81.0 / f64::from(n - 1),
+            0.09,
+        );
         // Two runs are equally far from their mean, which must not pass for certainty.
         assert_eq!(Estimate::variance([1.0, 1.0].into_iter()), estimate(2.0, 2.0));
     }

@@ -93,11 +93,18 @@ mod tests {
     #[test]
     fn the_winner_has_the_least_error_for_its_time() {
         // The last is the most accurate, and too slow for that to pay.
-        let mut report = report(&[(1.0, 1.0), (0.25, 2.0), (0.1, 50.0)], 2000, &mut Stream::new(1));
+        let mut report =
+            report(&[(1.0, 1.0), (0.25, 2.0), (0.1, 50.0)], 20_000, &mut Stream::new(1));
         let (verdict, gain) = (report.verdict().unwrap(), report.rows[1].gain.unwrap());
         assert_eq!((&*verdict.winner, &*verdict.runner_up, verdict.beyond_noise), ("1", "2", true));
-        smc_testing::assert_agrees("gain", gain.value, gain.standard_error, 8.0);
-        smc_testing::assert_agrees("lead", verdict.lead.value, verdict.lead.standard_error, 4.0);
+        smc_testing::assert_agrees("gain", gain.value, gain.standard_error, 8.0, 1.0);
+        smc_testing::assert_agrees(
+            "lead",
+            verdict.lead.value,
+            verdict.lead.standard_error,
+            4.0,
+            0.5,
+        );
 
         (report.rows[1].unbiased, report.exact_log_likelihood) = (false, None);
         assert_eq!(report.verdict().unwrap().winner, "2");

@@ -48,6 +48,7 @@ fn expected_counts_are_m_times_the_weights() {
                     &scheme.name(),
                     runs.iter().map(|counts| counts[k]),
                     m as f64 * weights[k] / total,
+                    0.08,
                 );
             }
         }
@@ -63,6 +64,7 @@ fn multinomial_counts_have_binomial_variance_within_and_across_blocks() {
             "count",
             runs.iter().map(|counts| counts[part.clone()].iter().sum()),
             900.0 * p * (1.0 - p),
+            0.09 * 900.0 * p * (1.0 - p),
         );
     }
 }
@@ -75,6 +77,7 @@ fn stratified_points_are_independent_and_systematic_ones_are_not() {
         "stratified",
         middle(replicates(&mut Stratified::new(), &[1.0, 2.0, 1.0], 2)),
         0.5,
+        0.03,
     );
     assert!(
         middle(replicates(&mut Systematic::new(), &[1.0, 2.0, 1.0], 2)).all(|count| count == 1.0)
@@ -90,6 +93,7 @@ fn residual_draws_the_rest_by_the_fractional_parts() {
             "both drawn",
             runs.iter().map(|counts| f64::from(counts[k] == sure + 2.0)),
             p * p,
+            0.025,
         );
     }
 }

@@ -304,7 +304,7 @@ mod tests {
                 assert_distributed("noise", points.iter().map(|point| point[k]), |u| u);
             }
             let product = if dimension == 1 { 1.0 / 3.0 } else { 0.25 };
-            assert_mean("product", points.iter().map(|[u, v]| u * v), product);
+            assert_mean("product", points.iter().map(|[u, v]| u * v), product, 0.025);
         }
     }
 
@@ -319,7 +319,7 @@ mod tests {
         for (k, family) in runs.iter().flat_map(|run| run.chunks(size).enumerate()) {
             assert!(family.iter().all(|member| *member == family[0] && member / size == k));
         }
-        assert_mean("a whole family", runs.iter().map(|run| run[255] as f64), 254.5);
-        assert_mean("the last family", runs.iter().map(|run| run[1000] as f64), 995.0);
+        assert_mean("a whole family", runs.iter().map(|run| run[255] as f64), 254.5, 2.1);
+        assert_mean("the last family", runs.iter().map(|run| run[1000] as f64), 995.0, 0.8);
     }
 }

@@ -232,7 +232,7 @@ mod tests {
             };
             assert_distributed("stratum", of(0), |u| u * count as f64 - j as f64);
             assert_distributed("coordinate", of(1), |u| u);
-            assert_mean("product", of(1).zip(of(2)).map(|(u, v)| u * v), 0.25);
+            assert_mean("product", of(1).zip(of(2)).map(|(u, v)| u * v), 0.25, 0.013);
         }
     }
 

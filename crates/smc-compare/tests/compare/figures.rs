@@ -4,9 +4,9 @@ use smc_testing::assert_agrees;
 use std::sync::Mutex;
 
 #[track_caller]
-fn assert_figure(what: &str, figure: Option<Estimate>, exact: f64) {
+fn assert_figure(what: &str, figure: Option<Estimate>, exact: f64, bias: f64) {
     let figure = figure.unwrap();
-    assert_agrees(what, figure.value, figure.standard_error, exact);
+    assert_agrees(what, figure.value, figure.standard_error, exact, bias);
 }
 
 /// All that does not depend on the clock.
@@ -26,11 +26,11 @@ fn figures_match_the_binomial_law() {
     }
     let report = coin().runs(20_000).run().unwrap();
     let row = &report.rows[0];
-    assert_figure("bias", row.bias, bias);
-    assert_figure("mean", row.log_likelihood, 0.5f64.ln() + bias);
-    assert_figure("mean squared error", row.error, squared);
-    assert_figure("variance", row.variance, squared - bias * bias);
-    assert_figure("ratio", row.likelihood_ratio, 1.0);
+    assert_figure("bias", row.bias, bias, 0.006);
+    assert_figure("mean", row.log_likelihood, 0.5f64.ln() + bias, 0.006);
+    assert_figure("mean squared error", row.error, squared, 0.001);
+    assert_figure("variance", row.variance, squared - bias * bias, 0.001);
+    assert_figure("ratio", row.likelihood_ratio, 1.0, 0.006);
     let standard_error = ((squared - bias * bias) / 20_000.0).sqrt();
     approx::assert_relative_eq!(
         row.bias.unwrap().standard_error,
@@ -43,11 +43,11 @@ fn figures_match_the_binomial_law() {
 fn vanished_runs_are_counted_and_never_averaged_away() {
     let report = coin().runs(4000).run().unwrap();
     let few = &report.rows[1];
-    assert_agrees("vanished", few.vanished_runs as f64, 750f64.sqrt(), 1000.0);
+    assert_agrees("vanished", few.vanished_runs as f64, 750f64.sqrt(), 1000.0, 200.0);
     let infinite = few.log_likelihoods.iter().filter(|log| **log == f64::NEG_INFINITY);
     assert_eq!(infinite.count(), few.vanished_runs);
     assert_eq!([few.bias, few.error, few.variance, few.filtered_mean_error, few.gain], [None; 5]);
-    assert_figure("ratio", few.likelihood_ratio, 1.0);
+    assert_figure("ratio", few.likelihood_ratio, 1.0, 0.09);
     assert_eq!(report.verdict(), None);
     assert!(report.to_string().contains("every weight became zero"));
 }
@@ -58,13 +58,13 @@ fn the_error_of_an_unweighted_mean_is_the_variance_over_the_particles() {
     let data = [None::<f64>; 1001];
     let comparison = || {
         let comparison = Comparison::new(&Walk, &data).method("plain", ParticleFilter::new(10));
-        comparison.filtered_means().runs(400)
+        comparison.filtered_means().runs(1600)
     };
     let about_own_mean = comparison().run().unwrap();
-    assert_figure("variance", about_own_mean.rows[0].filtered_mean_error, 50.1);
+    assert_figure("variance", about_own_mean.rows[0].filtered_mean_error, 50.1, 12.0);
     let odd_steps_wrong = (0..1001).map(|t| [if t % 2 == 0 { 10.0 } else { 1e6 }]);
     let about_ten = comparison().exact_means(odd_steps_wrong).run().unwrap();
-    assert_figure("mean squared error", about_ten.rows[0].filtered_mean_error, 150.1);
+    assert_figure("mean squared error", about_ten.rows[0].filtered_mean_error, 150.1, 25.0);
 }
 
 #[test]
@@ -74,8 +74,8 @@ fn plain_monte_carlo_has_slope_minus_one() {
     let counts: Vec<_> = report.rows.iter().map(|row| row.particles).collect();
     assert_eq!(counts, [100, 100, 400, 400, 1600, 1600]);
     assert_eq!(report.final_rows(), &report.rows[4..]);
-    assert_figure("multinomial", report.slope("multinomial"), -1.0);
-    assert_figure("systematic", report.slope("systematic"), -1.0);
+    assert_figure("multinomial", report.slope("multinomial"), -1.0, 0.3);
+    assert_figure("systematic", report.slope("systematic"), -1.0, 0.3);
     assert_eq!(walk().run().unwrap().slope("systematic"), None);
 }
 

@@ -257,6 +257,6 @@ mod tests {
             assert_eq!(cold, waiting_times(key, &warm));
             all.extend(cold);
         }
-        smc_testing::assert_mean("geometric mean", all, 25.0);
+        smc_testing::assert_mean("geometric mean", all, 25.0, 0.6);
     }
 }

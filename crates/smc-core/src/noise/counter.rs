@@ -136,8 +136,8 @@ mod tests {
         let cdf = |x: f64| 0.5 * libm::erfc(-x / std::f64::consts::SQRT_2);
         assert_distributed("odd length", columns(3, 100_000, fill_normal).concat(), cdf);
         let draws = columns(256, 8000, fill_normal).concat();
-        assert_mean("fourth moment", draws.iter().map(|x| x.powi(4)), 3.0);
-        assert_mean("tail", draws.iter().map(|x| f64::from(*x < -3.5)), cdf(-3.5));
+        assert_mean("fourth moment", draws.iter().map(|x| x.powi(4)), 3.0, 0.06);
+        assert_mean("tail", draws.iter().map(|x| f64::from(*x < -3.5)), cdf(-3.5), 8e-5);
         assert_distributed("normals", draws, cdf);
     }
 
@@ -146,8 +146,8 @@ mod tests {
         let columns = columns(5, 200_000, fill_normal);
         for i in 0..5 {
             for j in 0..i {
-                assert_mean("product", columns.iter().map(|c| c[i] * c[j]), 0.0);
-                assert_mean("squares", columns.iter().map(|c| (c[i] * c[j]).powi(2)), 1.0);
+                assert_mean("product", columns.iter().map(|c| c[i] * c[j]), 0.0, 0.02);
+                assert_mean("squares", columns.iter().map(|c| (c[i] * c[j]).powi(2)), 1.0, 0.05);
             }
         }
     }

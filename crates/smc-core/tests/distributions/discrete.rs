@@ -124,7 +124,7 @@ fn categories_are_drawn_by_weight_and_never_at_weight_zero() {
     let weights = [0.1, 0.0, 0.6, 0.3];
     let draws = draws(&Categorical::new(&weights[..]));
     for (k, weight) in weights.into_iter().enumerate() {
-        assert_mean("frequency", draws.iter().map(|draw| f64::from(*draw == k)), weight);
+        assert_mean("frequency", draws.iter().map(|draw| f64::from(*draw == k)), weight, 0.02);
     }
 }
 

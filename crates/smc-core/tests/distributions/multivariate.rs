@@ -52,9 +52,14 @@ fn draws_have_the_covariance_and_chi_squared_distances() {
     let residuals: Vec<_> =
         draws(&MultivariateNormal::new(MEAN, COVARIANCE)).iter().map(|x| x - MEAN).collect();
     for i in 0..3 {
-        assert_mean("mean", residuals.iter().map(|x| x[i]), 0.0);
+        assert_mean("mean", residuals.iter().map(|x| x[i]), 0.0, 0.07);
         for j in 0..=i {
-            assert_mean("covariance", residuals.iter().map(|x| x[i] * x[j]), COVARIANCE[(i, j)]);
+            assert_mean(
+                "covariance",
+                residuals.iter().map(|x| x[i] * x[j]),
+                COVARIANCE[(i, j)],
+                0.17,
+            );
         }
     }
     let (precision, exact) = (COVARIANCE.try_inverse().unwrap(), ChiSquared::new(3.0).unwrap());
@@ -70,7 +75,7 @@ fn a_singular_covariance_has_draws_and_no_density() {
     line.validate().unwrap();
     let draws = draws(&line);
     assert!(draws.iter().all(|x| x.cross(&direction).norm() < 1e-12));
-    assert_mean("variance", draws.iter().map(|x| x[1] * x[1]), 0.49);
+    assert_mean("variance", draws.iter().map(|x| x[1] * x[1]), 0.49, 0.03);
     assert!(line.log_density(&direction).is_nan());
 }
 

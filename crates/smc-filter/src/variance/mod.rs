@@ -241,13 +241,13 @@ mod tests {
         let data = [Some(1.0), None, Some(0.5), Some(1.5)];
         let settings = ParticleFilter::new(6).resampler(Multinomial::new()).ess_threshold(1.0);
         let mut filter = settings.start(model).unwrap();
-        let log_squares = (0..30_000).map(|seed| {
+        let log_squares = (0..60_000).map(|seed| {
             filter.restart(seed);
             let mut error_bars = ErrorBars::new(&settings).unwrap();
             let run = filter.run_with(&data, |step| error_bars.record(step)).unwrap();
             2.0 * run.log_likelihood - error_bars.window_variance()
         });
         let exact = model.kalman_filter(&data).unwrap().log_likelihood;
-        smc_testing::assert_unbiased("squared likelihood", log_squares, 2.0 * exact);
+        smc_testing::assert_unbiased("squared likelihood", log_squares, 2.0 * exact, 0.05);
     }
 }

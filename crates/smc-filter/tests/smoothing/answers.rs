@@ -19,12 +19,18 @@ fn assert_moments(
     log_likelihood: f64,
     t: usize,
     (mean, variance): (f64, f64),
+    biases: (f64, f64),
 ) {
     let weight = |run: &Smoothed| (run.log_likelihood - log_likelihood).exp();
     let error = |run: &Smoothed| run.means[t][0] - mean;
-    assert_mean(&format!("{what}, mean {t}"), runs.iter().map(|run| weight(run) * error(run)), 0.0);
+    assert_mean(
+        &format!("{what}, mean {t}"),
+        runs.iter().map(|run| weight(run) * error(run)),
+        0.0,
+        biases.0,
+    );
     let excess = |run| weight(run) * (run.variances[t][0] + error(run).powi(2) - variance);
-    assert_mean(&format!("{what}, variance {t}"), runs.iter().map(excess), 0.0);
+    assert_mean(&format!("{what}, variance {t}"), runs.iter().map(excess), 0.0, biases.1);
 }
 
 fn replicate(runs: u64, smooth: impl Fn(u64) -> Result<Smoothed>) -> Vec<Smoothed> {
@@ -41,6 +47,7 @@ fn assert_kalman(what: &str, exact: &Kalman, smooth: impl Fn(u64) -> Result<Smoo
             exact.log_likelihood,
             t,
             (exact.means[t][0], exact.covariances[t][0]),
+            (0.11, 0.16),
         );
     }
 }
@@ -49,9 +56,9 @@ fn assert_kalman(what: &str, exact: &Kalman, smooth: impl Fn(u64) -> Result<Smoo
 fn the_nile_levels() {
     let (model, filter) = (LocalLevel::default(), |seed| ParticleFilter::new(1000).seed(seed));
     let check = |name, smooth: &dyn Fn(u64) -> Result<Smoothed>| {
-        let runs = replicate(60, smooth);
-        assert_moments(name, &runs, -639.711715, 0, (1109.8958, 3968.157));
-        assert_moments(name, &runs, -639.711715, 27, (999.5848, 2326.757));
+        let runs = replicate(200, smooth);
+        assert_moments(name, &runs, -639.711715, 0, (1109.8958, 3968.157), (10.0, 800.0));
+        assert_moments(name, &runs, -639.711715, 27, (999.5848, 2326.757), (7.0, 500.0));
     };
     check("paths", &|seed| filter(seed).smooth(AncestralTree::new(), model, &NILE));
     // The level forgets at 0.73 a year, so this lag leaves out a few millionths.
@@ -138,7 +145,7 @@ fn a_hidden_markov_model_with_forbidden_moves() {
             let share = |(weight, paths): &(f64, Vec<Vec<usize>>)| {
                 weight * paths.iter().filter(|path| path[t] == state).count() as f64 / 4.0
             };
-            assert_mean("probability", runs.iter().map(share), exact.probabilities[t][state]);
+            assert_mean("probability", runs.iter().map(share), exact.probabilities[t][state], 0.06);
         }
     }
 }

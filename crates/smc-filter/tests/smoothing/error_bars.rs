@@ -47,7 +47,7 @@ fn assert_calibrated<F>(
         let (claimed, _) = mean_and_error(runs.iter().map(|run| run[k].1.powi(2)));
         let gaps =
             runs.iter().map(|run| ((run[k].0 - centre).powi(2) - run[k].1.powi(2)) / claimed);
-        assert_mean(what, gaps, 0.0);
+        assert_mean(what, gaps, 0.0, 0.6);
     }
 }
 
@@ -102,7 +102,7 @@ fn a_few_poor_windows_do_not_spoil_a_long_series() {
     let poor = runs.iter().filter(|run| run.2).count();
     assert!(poor > 25 && errors.len() >= 85, "{poor} poor, {} given", errors.len());
     let (claimed, _) = mean_and_error(errors.iter().map(|error| error * error));
-    assert_variance("log-likelihood", runs.iter().map(|run| run.0), claimed);
+    assert_variance("log-likelihood", runs.iter().map(|run| run.0), claimed, 0.8 * claimed);
 }
 
 #[test]

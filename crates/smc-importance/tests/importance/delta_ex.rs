@@ -43,7 +43,13 @@ fn it_is_unbiased_and_has_the_papers_variance() {
             sampler.run(&mixture, log_target).unwrap().integral(|x| *x).unwrap()
         };
         let estimates: Vec<_> = (0..10_000).map(run).collect();
-        assert_moments(&format!("{sampling:?}, {split:?}"), &estimates, 1.0, variance);
+        assert_moments(
+            &format!("{sampling:?}, {split:?}"),
+            &estimates,
+            1.0,
+            variance,
+            (0.035, 0.11),
+        );
     }
 }
 
@@ -55,7 +61,7 @@ fn a_component_whose_share_rounds_to_nothing_still_counts() {
         let run = |seed| DeltaEx::new(samples).seed(seed).draw(&mixture).unwrap();
         assert_eq!(run(0).points().len(), samples);
         let means = (0..2000).map(|seed| run(seed).integral(|x| *x).unwrap().value.to_f64());
-        assert_mean("mean", means, 5.0);
+        assert_mean("mean", means, 5.0, 0.35);
     }
     assert_refused(DeltaEx::new(2).draw(&mixture), "samples must be at least 3");
     assert_refused(DeltaEx::new(1).sampling(Sampling::Ancestral).draw(&mixture), "at least 2");
@@ -64,7 +70,7 @@ fn a_component_whose_share_rounds_to_nothing_still_counts() {
 #[test]
 fn the_self_normalised_form_needs_no_constant() {
     let sample = DeltaEx::new(50_000).run(&line(&TERMS), |x| log_target(x) - 4000.0).unwrap();
-    assert_estimates("second moment", &sample.mean(|x| x * x).unwrap(), 2.0);
+    assert_estimates("second moment", &sample.mean(|x| x * x).unwrap(), 2.0, 0.16);
     // A target that only the negative term's draws can find.
     let notch = line(&[[1.0, 0.0, 1.0], [-1e-9, 0.0, 1e-8]]);
     let sample = DeltaEx::new(10).run(&notch, |x| -1e12 * x * x).unwrap();
@@ -81,7 +87,7 @@ fn it_matches_an_exact_expectation_on_any_number_of_threads() {
             sample.integral_of_mixture(&f).unwrap()
         });
         assert_eq!(one, three);
-        assert_estimates("mean", &one, square.expectation(&f).unwrap().to_f64());
+        assert_estimates("mean", &one, square.expectation(&f).unwrap().to_f64(), 0.007);
     }
 }
 
@@ -98,6 +104,7 @@ fn estimates_far_below_the_range_of_f64_keep_their_accuracy() {
         (estimate.value / exact).to_f64(),
         estimate.relative_error(),
         1.0,
+        1.5e-4,
     );
 }
 
@@ -118,7 +125,12 @@ fn a_valley_is_reported_and_a_safe_component_cures_it() {
                 "{a}, {safe}: {estimate}"
             );
             if !valley {
-                assert_estimates("constant", &estimate, target.normalising_constant().to_f64());
+                assert_estimates(
+                    "constant",
+                    &estimate,
+                    target.normalising_constant().to_f64(),
+                    0.45 * target.normalising_constant().to_f64(),
+                );
                 assert!(estimate.warnings.is_empty() && estimate.relative_error() < 0.1);
             }
         }

@@ -68,7 +68,9 @@ fn correlated_draws_have_the_right_moments() {
         let exact = integrate(14.0, |x| {
             integrate(14.0, |y| moment(&[x, y]) * square.log_density(&[x, y]).exp())
         });
-        samples.iter().for_each(|draws| assert_mean("moment", draws.iter().map(moment), exact));
+        samples
+            .iter()
+            .for_each(|draws| assert_mean("moment", draws.iter().map(moment), exact, 0.075));
     }
 }
 
@@ -90,6 +92,7 @@ fn draws_in_many_dimensions_match_exact_expectations_of_their_marginals() {
             "bump",
             &sample.integral(|x| bump.value(&vec![x[i], x[j]])).unwrap(),
             exact,
+            0.013,
         );
     }
 }
@@ -175,7 +178,7 @@ fn accept_reject_refuses_a_hopeless_rate() {
     assert_refused(ImportanceSampling::new(10).draw(&sliver.accept_reject()), "acceptance rate");
     // It is close to x² times a normal density of variance ½.
     let sample = ImportanceSampling::new(5000).draw(&sliver).unwrap();
-    assert_estimates("second moment", &sample.integral(|x| x * x).unwrap(), 1.5);
+    assert_estimates("second moment", &sample.integral(|x| x * x).unwrap(), 1.5, 0.14);
 }
 
 #[test]

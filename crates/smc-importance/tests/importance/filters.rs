@@ -44,9 +44,9 @@ where
             let mean = filter.cloud().unwrap().mean(|x| *x);
             (log_likelihood, mean * (log_likelihood - exact.log_likelihood).exp())
         };
-        let (log_likelihoods, means): (Vec<f64>, Vec<f64>) = (0..12_000).map(run).unzip();
-        assert_unbiased(&what, log_likelihoods, exact.log_likelihood);
-        assert_mean(&what, means, exact.means[4][0]);
+        let (log_likelihoods, means): (Vec<f64>, Vec<f64>) = (0..36_000).map(run).unzip();
+        assert_unbiased(&what, log_likelihoods, exact.log_likelihood, 0.05);
+        assert_mean(&what, means, exact.means[4][0], 0.08);
     }
 }
 
@@ -101,7 +101,12 @@ fn a_subtractive_proposal_is_unbiased_and_gains_from_sqmc() {
     let proposal = GuidedBy::new(|_, previous, y| Ok(dip.placed(midway(previous, y), 0.8)));
     assert_matches_kalman(proposal);
     let filter = |particles| ParticleFilter::new(particles).proposal(proposal).ess_threshold(1.0);
-    assert_unbiased("SQMC", replicate!(5000, filter(4).resampler(Sqmc::new()), WALK, &DATA), exact);
+    assert_unbiased(
+        "SQMC",
+        replicate!(5000, filter(4).resampler(Sqmc::new()), WALK, &DATA),
+        exact,
+        0.05,
+    );
     let sqmc = replicate!(200, filter(256).resampler(Sqmc::new()), WALK, &DATA);
     assert_beats("SQMC", &sqmc, &replicate!(200, filter(256), WALK, &DATA), exact, 10.0);
 }
@@ -124,7 +129,12 @@ fn a_mixture_built_for_each_particle_runs_under_sqmc_in_two_dimensions() {
         &model,
         &data
     );
-    assert_unbiased("two dimensions", runs, model.kalman_filter(&data).unwrap().log_likelihood);
+    assert_unbiased(
+        "two dimensions",
+        runs,
+        model.kalman_filter(&data).unwrap().log_likelihood,
+        0.05,
+    );
 }
 
 #[test]
@@ -150,11 +160,11 @@ fn the_marginal_filter_allows_parents_that_rule_the_observation_out() {
     for threshold in [0.0, 1.0] {
         let filter =
             ParticleFilter::new(6).proposal(MarginalProposal::new(Guided)).ess_threshold(threshold);
-        let runs = (0..10_000).map(|seed| match filter.clone().seed(seed).run(&model, &data) {
+        let runs = (0..15_000).map(|seed| match filter.clone().seed(seed).run(&model, &data) {
             Err(Error::ZeroWeights { .. }) => f64::NEG_INFINITY,
             run => run.unwrap().log_likelihood,
         });
-        assert_unbiased("absorbing", runs, model.forward(&data).unwrap().log_likelihood);
+        assert_unbiased("absorbing", runs, model.forward(&data).unwrap().log_likelihood, 0.05);
     }
 }
 
@@ -208,8 +218,8 @@ fn a_mixture_beats_each_of_its_parts_where_there_are_outliers() {
     let trusting = GuidedBy::new(|_, _: Option<&f64>, y: &f64| Ok(Normal::new(*y, 0.06)));
     let filter = ParticleFilter::new(100);
     let both = MixtureProposal::new((0.5, Bootstrap), (0.5, trusting));
-    let mixture = replicate!(1000, filter.clone().proposal(both), Outliers, &data);
-    assert_unbiased("mixture", mixture.clone(), exact);
+    let mixture = replicate!(4000, filter.clone().proposal(both), Outliers, &data);
+    assert_unbiased("mixture", mixture.clone(), exact, 0.05);
     assert_beats(
         "bootstrap",
         &mixture,

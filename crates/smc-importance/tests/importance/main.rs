@@ -13,18 +13,25 @@ use smc_testing::{assert_agrees, assert_mean, assert_variance};
 use std::fmt::Debug;
 
 #[track_caller]
-fn assert_estimates(what: &str, estimate: &Estimate, exact: f64) {
-    assert_agrees(what, estimate.value.to_f64(), estimate.standard_error.to_f64(), exact);
+fn assert_estimates(what: &str, estimate: &Estimate, exact: f64, bias: f64) {
+    assert_agrees(what, estimate.value.to_f64(), estimate.standard_error.to_f64(), exact, bias);
 }
 
-/// Asserts that independent estimates have this mean and variance, and report that variance.
+/// Asserts that independent estimates have this mean and variance, and report that variance. It must
+/// be able to catch a `bias` in the mean, and one of this `share` of the variance.
 #[track_caller]
-fn assert_moments(what: &str, estimates: &[Estimate], mean: f64, variance: f64) {
+fn assert_moments(
+    what: &str,
+    estimates: &[Estimate],
+    mean: f64,
+    variance: f64,
+    (bias, share): (f64, f64),
+) {
     let values = || estimates.iter().map(|estimate| estimate.value.to_f64());
-    assert_mean(&format!("{what}: mean"), values(), mean);
-    assert_variance(&format!("{what}: variance"), values(), variance);
+    assert_mean(&format!("{what}: mean"), values(), mean, bias);
+    assert_variance(&format!("{what}: variance"), values(), variance, share * variance);
     let reported = estimates.iter().map(|estimate| estimate.standard_error.powi(2).to_f64());
-    assert_mean(&format!("{what}: reported variance"), reported, variance);
+    assert_mean(&format!("{what}: reported variance"), reported, variance, share * variance);
 }
 
 #[track_caller]

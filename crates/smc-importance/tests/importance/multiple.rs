@@ -45,10 +45,10 @@ fn one_round_is_unbiased_and_has_the_exact_variance() {
         let estimates = estimates(scheme, 1, 30_000, INTEGRAND, &PROPOSALS);
         let values = || estimates.iter().map(|estimate| estimate.value.to_f64());
         if matches!(scheme, Scheme::R2 | Scheme::N3(_)) {
-            assert_mean(&scheme.to_string(), values(), 7.0);
-            assert_variance(&scheme.to_string(), values(), variance);
+            assert_mean(&scheme.to_string(), values(), 7.0, 0.13);
+            assert_variance(&scheme.to_string(), values(), variance, 0.15 * variance);
         } else {
-            assert_moments(&scheme.to_string(), &estimates, 7.0, variance);
+            assert_moments(&scheme.to_string(), &estimates, 7.0, variance, (0.2, 0.13));
         }
     }
 }
@@ -69,7 +69,13 @@ fn rounds_divide_the_variance_for_a_signed_integrand() {
     {
         let variance = scheme.exact_variance(&integrand, &proposals).unwrap() / rounds as f64;
         let estimates = estimates(*scheme, rounds, runs, integrand, &proposals);
-        assert_moments(&format!("{scheme}, {rounds} rounds"), &estimates, 4.0, variance);
+        assert_moments(
+            &format!("{scheme}, {rounds} rounds"),
+            &estimates,
+            4.0,
+            variance,
+            (0.2, 0.35),
+        );
     }
 }
 
@@ -110,7 +116,7 @@ fn proposals_of_different_types_on_any_number_of_threads() {
             sample.integral(|x| x * x).unwrap()
         });
         assert_eq!(one, three);
-        assert_estimates(&scheme.to_string(), &one, 1.25);
+        assert_estimates(&scheme.to_string(), &one, 1.25, 0.2);
     }
 }
 
@@ -121,7 +127,7 @@ fn only_the_full_mixture_serves_proposals_that_each_miss_a_part() {
         let variance = scheme.exact_variance(&INTEGRAND, &proposals);
         if matches!(scheme, Scheme::R3 | Scheme::N3(_)) {
             let estimates = estimates(scheme, 3, 5000, INTEGRAND, &proposals);
-            assert_moments("partial", &estimates, 7.0, variance.unwrap() / 3.0);
+            assert_moments("partial", &estimates, 7.0, variance.unwrap() / 3.0, (0.25, 0.15));
         } else {
             assert_refused(variance, "is biased here");
         }

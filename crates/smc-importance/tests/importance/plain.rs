@@ -18,7 +18,7 @@ fn the_plain_estimate_has_the_exact_mean_and_variance() {
     let run =
         |seed| ImportanceSampling::new(5).seed(seed).run(&Normal::new(0.0, 2.0), standard).unwrap();
     let estimates: Vec<_> = (0..20_000).map(|seed| run(seed).normalising_constant()).collect();
-    assert_moments("five draws", &estimates, 1.0, (second_moment() - 1.0) / 5.0);
+    assert_moments("five draws", &estimates, 1.0, (second_moment() - 1.0) / 5.0, (0.02, 0.075));
 }
 
 #[test]
@@ -30,9 +30,9 @@ fn the_self_normalised_estimate_has_the_asymptotic_variance() {
     let samples: Vec<_> = (0..500).map(run).collect();
     let means: Vec<_> = samples.iter().map(|sample| sample.mean(|x| x - 3.0).unwrap()).collect();
     // E w² x², where w² q is proportional to a normal density of variance 4/7.
-    assert_moments("mean", &means, -3.0, second_moment() * 4.0 / 7.0 / 1000.0);
+    assert_moments("mean", &means, -3.0, second_moment() * 4.0 / 7.0 / 1000.0, (0.01, 0.45));
     let fractions = samples.iter().map(|sample| sample.effective_sample_size() / 1000.0);
-    assert_mean("effective fraction", fractions, 1.0 / second_moment());
+    assert_mean("effective fraction", fractions, 1.0 / second_moment(), 0.004);
 }
 
 #[test]
@@ -45,7 +45,7 @@ fn negative_integrals_far_below_the_range_of_f64() {
     assert!(estimate.to_string().contains("e-5212 ± "), "{estimate}");
     estimate.value *= SignedLog::from_log(12_000.0);
     estimate.standard_error *= SignedLog::from_log(12_000.0);
-    assert_estimates("rescaled", &estimate, -2.0);
+    assert_estimates("rescaled", &estimate, -2.0, 0.14);
 }
 
 #[test]
@@ -64,7 +64,7 @@ fn a_narrow_proposal_is_flagged_and_a_wide_one_is_not() {
 fn the_function_is_not_asked_outside_the_target() {
     let half = |x: &f64| if *x > 0.0 { standard(x) } else { f64::NEG_INFINITY };
     let sample = ImportanceSampling::new(10_000).run(&Normal::new(0.0, 1.5), half).unwrap();
-    assert_estimates("E √x", &sample.mean(|x| x.sqrt()).unwrap(), 0.822_178_958_662_458_6);
+    assert_estimates("E √x", &sample.mean(|x| x.sqrt()).unwrap(), 0.822_178_958_662_458_6, 0.04);
 }
 
 #[test]

@@ -23,7 +23,8 @@ fn the_effective_size_of_an_autoregression_is_right() {
         let size = |_| {
             Summary::new(&autoregressions(rho, 5000, &mut noise)).unwrap().effective_sample_size
         };
-        assert_mean("effective size", (0..12).map(size), 20_000.0 * (1.0 - rho) / (1.0 + rho));
+        let exact = 20_000.0 * (1.0 - rho) / (1.0 + rho);
+        assert_mean("effective size", (0..12).map(size), exact, 0.2 * exact);
     }
 }
 

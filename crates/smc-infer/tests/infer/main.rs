@@ -39,10 +39,18 @@ fn assert_nile_posterior<L>(chains: &Chains<L>, least: f64) {
 fn assert_moments(what: &str, draws: &[Vec<f64>], mean: f64, sd: f64, least: f64) {
     let summary = Summary::new(draws).unwrap();
     assert!(summary.effective_sample_size > least, "{what}: {summary:?}");
-    assert_agrees(what, summary.mean, summary.standard_error, mean);
+    // The standard error of the mean at that size, which sets the bias that must be caught.
+    let unit = sd / least.sqrt();
+    assert_agrees(what, summary.mean, summary.standard_error, mean, 7.0 * unit);
     let square = |chain: &Vec<f64>| chain.iter().map(|x| (x - mean).powi(2)).collect::<Vec<_>>();
     let squares = Summary::new(&draws.iter().map(square).collect::<Vec<_>>()).unwrap();
-    assert_agrees(&format!("variance of {what}"), squares.mean, squares.standard_error, sd * sd);
+    assert_agrees(
+        &format!("variance of {what}"),
+        squares.mean,
+        squares.standard_error,
+        sd * sd,
+        12.0 * sd * unit,
+    );
 }
 
 #[track_caller]

@@ -74,7 +74,7 @@ fn the_chosen_particles_give_the_variance() {
     let filter = filter.particles(choice.particles);
     let estimates =
         (0..500).map(|seed| filter.clone().seed(seed).run(model, data).unwrap().log_likelihood);
-    assert_variance("log-likelihood", estimates, 0.1);
+    assert_variance("log-likelihood", estimates, 0.1, 0.05);
     let search = search.runs(20);
     let on = |threads| search.clone().threads(threads).run(&filter, model, data).unwrap();
     assert_eq!(on(1), on(3));

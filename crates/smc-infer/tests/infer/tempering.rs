@@ -12,7 +12,12 @@ fn the_acceptance_rate_counts_proposals_alone() {
     let rate = |seed| {
         tempering.clone().draws(2).seed(seed).run(|_, _| Ok(0.0)).unwrap().acceptance_rates[0]
     };
-    assert_mean("rate", (0..30).map(rate), (2.0f64 / 2.38).atan() * std::f64::consts::FRAC_2_PI);
+    assert_mean(
+        "rate",
+        (0..30).map(rate),
+        (2.0f64 / 2.38).atan() * std::f64::consts::FRAC_2_PI,
+        0.06,
+    );
 }
 
 /// The Kalman filter in scalars, which is quick enough to call 10⁵ times.
@@ -36,6 +41,7 @@ fn the_nile_evidence_and_posterior_are_right() {
         result.log_evidence,
         result.log_evidence_standard_error,
         -643.2173,
+        0.2,
     );
     assert!(result.log_evidence_standard_error < 0.04);
     assert_nile_posterior(&result.posterior, 3000.0);
@@ -56,14 +62,14 @@ fn the_standard_error_is_that_of_replicates_with_exact_and_noisy_likelihoods() {
                 .run(|p, noise| Ok(poisson(p[0]) + sd * noise.normal() - sd * sd / 2.0))
                 .unwrap()
         };
-        let results: Vec<_> = (0..150)
+        let results: Vec<_> = (0..500)
             .map(run)
             .map(|run| (run.log_evidence, run.log_evidence_standard_error))
             .collect();
         let estimates = results.iter().map(|(estimate, _)| *estimate);
-        assert_unbiased("evidence", estimates.clone(), exact);
-        let claimed = results.iter().map(|(_, error)| error * error).sum::<f64>() / 150.0;
-        assert_variance("log evidence", estimates, claimed);
+        assert_unbiased("evidence", estimates.clone(), exact, 0.05);
+        let claimed = results.iter().map(|(_, error)| error * error).sum::<f64>() / 500.0;
+        assert_variance("log evidence", estimates, claimed, 0.6 * claimed);
     }
 }
 
@@ -79,11 +85,12 @@ fn narrow_modes_far_apart_get_their_weights() {
     let share = |result: &smc_infer::Tempered| {
         result.posterior.draws(0).filter(|x| *x > 0.0).count() as f64 / 20_000.0
     };
-    assert_mean("right mode", results.iter().map(share), 0.75);
+    assert_mean("right mode", results.iter().map(share), 0.75, 0.065);
     assert_unbiased(
         "evidence",
         results.iter().map(|result| result.log_evidence),
         law.log_density(&5.0),
+        0.11,
     );
     assert!(results.iter().all(|result| *result.acceptance_rates.last().unwrap() > 0.1));
 }
@@ -98,6 +105,7 @@ fn a_likelihood_that_is_mostly_zero_under_a_truncated_prior_works() {
         result.log_evidence,
         result.log_evidence_standard_error,
         libm::erfc(2f64.sqrt()).ln(),
+        0.3,
     );
     assert!(
         result.log_evidence_standard_error < 0.05 && result.posterior.draws(0).all(|x| x > 2.0)

@@ -76,11 +76,21 @@ fn filters_and_smoothers_give_the_exact_moments() {
         let runs: Vec<Value> = (0..30).map(run).collect();
         for (t, mean, variance) in [(0, first_mean, first_variance), (1, last_mean, last_variance)]
         {
-            assert_mean(call, runs.iter().map(|run| number(&run["mean"][t][0])), mean);
-            assert_mean(call, runs.iter().map(|run| number(&run["sd"][t][0]).powi(2)), variance);
+            assert_mean(call, runs.iter().map(|run| number(&run["mean"][t][0])), mean, 0.05);
+            assert_mean(
+                call,
+                runs.iter().map(|run| number(&run["sd"][t][0]).powi(2)),
+                variance,
+                0.05,
+            );
         }
         // ln N(1; 0, 2) + ln N(2; 0.5, 2.5)
-        assert_unbiased(call, runs.iter().map(|run| number(&run["log_likelihood"])), -3.342_596);
+        assert_unbiased(
+            call,
+            runs.iter().map(|run| number(&run["log_likelihood"])),
+            -3.342_596,
+            0.04,
+        );
     }
 }
 
@@ -101,7 +111,7 @@ fn linear_gaussian_takes_one_dimension_for_each_column() {
         let problem = "--model linear-gaussian --param alpha=0.3 --data y.csv --proposal guided";
         let json = folder.json(&format!("compare {problem} --methods systematic --particles 100"));
         assert!((number(&json["exact_log_likelihood"]) - exact).abs() < 1e-12);
-        assert_unbiased("systematic", list(&json["methods"][0]["log_likelihoods"]), exact);
+        assert_unbiased("systematic", list(&json["methods"][0]["log_likelihoods"]), exact, 0.02);
         let json = folder.json(&format!("smooth {problem} --particles 100"));
         assert_eq!([list(&json["mean"][3]).len(), list(&json["sd"][0]).len()], [dimension; 2]);
     }
@@ -119,7 +129,7 @@ fn compare_runs_every_method_on_the_nile_against_the_exact_answer() {
     for (method, name) in methods.iter().zip(names) {
         let logs = list(&method["log_likelihoods"]);
         assert!(logs.len() == 300 && number(&method["seconds_per_run"]) > 0.0);
-        assert_mean(name, logs.iter().map(|log| (log + 639.711_715).exp()), 1.0);
+        assert_mean(name, logs.iter().map(|log| (log + 639.711_715).exp()), 1.0, 0.25);
     }
 }
 

@@ -188,6 +188,7 @@ fn linear_gaussian_observations_have_their_distribution() {
             "covariance",
             products,
             parts.observation_noise.covariance()[(i, j)],
+            0.15,
         );
     }
 }

@@ -52,14 +52,14 @@ fn likelihood_and_evidence_are_unbiased_at_small_sizes() {
     let (model, mut noise) = (three(), Stream::new(1));
     for estimator in [GroupedLikelihood::new(3), GroupedLikelihood::new(3).ordinary()] {
         let logs = (0..20_000).map(|_| estimator.log_likelihood(&model, &0.4, &mut noise).unwrap());
-        assert_unbiased("likelihood", logs, model.log_likelihood(0.4));
+        assert_unbiased("likelihood", logs, model.log_likelihood(0.4), 0.05);
     }
     for sampler in [ImportanceSquared::new(4, 3), ImportanceSquared::new(4, 3).ordinary()] {
         let run = |seed| {
             sampler.clone().seed(seed).threads(1).run_from(&model, &prior(), &Normal::new(1.0, 1.2))
         };
-        let logs = (0..6000).map(|seed| run(seed).unwrap().evidence().value.log_abs());
-        assert_unbiased("evidence", logs, model.exact().2);
+        let logs = (0..12_000).map(|seed| run(seed).unwrap().evidence().value.log_abs());
+        assert_unbiased("evidence", logs, model.exact().2, 0.05);
     }
 }
 
@@ -73,19 +73,25 @@ fn marginals_of_the_parameter_and_of_each_latent_variable_are_right() {
         };
         let runs: Vec<_> = (0..60).map(|seed| run(seed, 1)).collect();
         let estimate = runs[0].mean(|theta| *theta).unwrap();
-        assert_agrees("mean", estimate.value.to_f64(), estimate.standard_error.to_f64(), mean);
+        assert_agrees("mean", estimate.value.to_f64(), estimate.standard_error.to_f64(), mean, 0.2);
         assert_mean(
             "variance",
             runs.iter().map(|run| run.parameter().mean_and_variance(|x| *x).1),
             variance,
+            0.025,
         );
         for (group, y) in model.0.iter().enumerate() {
             let moments: Vec<_> = runs
                 .iter()
                 .map(|run| run.latent(group).unwrap().mean_and_variance(|x| *x))
                 .collect();
-            assert_mean("latent mean", moments.iter().map(|both| both.0), (mean + y) / 2.0);
-            assert_mean("latent variance", moments.iter().map(|both| both.1), 0.5 + variance / 4.0);
+            assert_mean("latent mean", moments.iter().map(|both| both.0), (mean + y) / 2.0, 0.02);
+            assert_mean(
+                "latent variance",
+                moments.iter().map(|both| both.1),
+                0.5 + variance / 4.0,
+                0.02,
+            );
         }
         assert_eq!(run(0, 3).latent(1), runs[0].latent(1));
         assert_eq!(run(0, 3).evidence(), runs[0].evidence());
@@ -109,7 +115,7 @@ fn product_form_gimh_has_the_exact_posterior_where_the_ordinary_one_sticks() {
     let (product, ordinary) =
         (run(GroupedLikelihood::new(30)), run(GroupedLikelihood::new(30).ordinary()));
     let theta = &product.summary().unwrap()[0];
-    assert_agrees("mean", theta.mean, theta.standard_error, model.exact().0);
+    assert_agrees("mean", theta.mean, theta.standard_error, model.exact().0, 0.07);
     assert!(product.acceptance_rate() > 10.0 * ordinary.acceptance_rate());
 }
 
@@ -118,7 +124,13 @@ fn a_million_groups_do_not_underflow() {
     let model = Means(vec![0.0; 1_000_000]);
     let log = GroupedLikelihood::new(1).log_likelihood(&model, &0.0, &mut Stream::new(1)).unwrap();
     // Each term is -ln √(2π) - z² / 2.
-    assert_agrees("log-likelihood", log, 5e5f64.sqrt(), 1e6 * (prior().log_density(&0.0) - 0.5));
+    assert_agrees(
+        "log-likelihood",
+        log,
+        5e5f64.sqrt(),
+        1e6 * (prior().log_density(&0.0) - 0.5),
+        6000.0,
+    );
 }
 
 #[test]

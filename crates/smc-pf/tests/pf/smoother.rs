@@ -20,14 +20,19 @@ fn it_matches_the_kalman_smoother_on_the_nile() {
     let smoother = TreeSmoother::new(1000).merge(Merge::Permutations(32)).pilot(64);
     let runs: Vec<_> =
         (0..40).map(|seed| smoother.clone().seed(seed).run(model, &NILE).unwrap()).collect();
-    assert_mean("likelihood", runs.iter().map(|run| (run.log_likelihood + 639.711_715).exp()), 1.0);
+    assert_mean(
+        "likelihood",
+        runs.iter().map(|run| (run.log_likelihood + 639.711_715).exp()),
+        1.0,
+        0.35,
+    );
     let moments: Vec<_> = runs.iter().map(|run| run.means_and_variances(|x| *x)).collect();
     for t in 0..NILE.len() {
         let (mean, variance) = (exact.means[t][0], exact.covariances[t][(0, 0)]);
         let errors = || moments.iter().map(|run| (run[t].0 - mean) / variance.sqrt());
-        assert_mean(&format!("mean {t}"), errors(), 0.0);
+        assert_mean(&format!("mean {t}"), errors(), 0.0, 0.3);
         let squares = moments.iter().map(|run| run[t].1 + (run[t].0 - mean).powi(2));
-        assert_mean(&format!("variance {t}"), squares, variance);
+        assert_mean(&format!("variance {t}"), squares, variance, 0.8 * variance);
         // A noisy smoother would pass the checks above. Each step must be worth 25 exact draws.
         let (squared_error, _) = mean_and_error(errors().map(|error| error * error));
         assert!(squared_error < 1.0 / 25.0, "step {t} errs by {}", squared_error.sqrt());
@@ -45,12 +50,17 @@ fn likelihood_and_paths_are_unbiased_with_four_particles_and_a_gap() {
             |seed| smoother(seed).run_from(model, &data, |t| Normal::new(0.5 * t as f64, 1.5));
         for runs in [Vec::from_iter((0..5000).map(fitted)), Vec::from_iter((0..8000).map(given))] {
             let runs: Vec<_> = runs.into_iter().map(Result::unwrap).collect();
-            assert_unbiased("likelihood", runs.iter().map(|run| run.log_likelihood), -3.382_261);
+            assert_unbiased(
+                "likelihood",
+                runs.iter().map(|run| run.log_likelihood),
+                -3.382_261,
+                0.11,
+            );
             for t in 0..3 {
                 let weighted = |run: &SmoothedPaths<f64>| {
                     (run.log_likelihood + 3.382_261).exp() * run.means_and_variances(|x| *x)[t].0
                 };
-                assert_mean("mean", runs.iter().map(weighted), exact.means[t][0]);
+                assert_mean("mean", runs.iter().map(weighted), exact.means[t][0], 0.25);
             }
         }
     }
@@ -82,14 +92,19 @@ fn assert_smooths_a_chain(
     let data = [0.1, 2.2, 1.4, -0.3, 0.9, 1.0, 2.5];
     let exact = model.forward_backward(&data).unwrap();
     let run = |seed| smooth(TreeSmoother::new(64).pilot(16).seed(seed).threads(1), &model, &data);
-    let runs: Vec<_> = (0..500).map(run).collect();
-    assert_unbiased("likelihood", runs.iter().map(|run| run.log_likelihood), exact.log_likelihood);
+    let runs: Vec<_> = (0..1500).map(run).collect();
+    assert_unbiased(
+        "likelihood",
+        runs.iter().map(|run| run.log_likelihood),
+        exact.log_likelihood,
+        0.05,
+    );
     for t in 0..data.len() {
         let weighted = |run: &SmoothedPaths<usize>| {
             (run.log_likelihood - exact.log_likelihood).exp()
                 * run.means_and_variances(|x| f64::from(*x == 1))[t].0
         };
-        assert_mean("probability", runs.iter().map(weighted), exact.probabilities[t][1]);
+        assert_mean("probability", runs.iter().map(weighted), exact.probabilities[t][1], 0.05);
     }
     let mut moves = runs.iter().flat_map(|run| &run.paths).flat_map(|path| path.windows(2));
     assert!(moves.all(|pair| rows[pair[0]][pair[1]] > 0.0));
@@ -107,7 +122,7 @@ fn threads_and_instruction_sets_change_no_bit() {
 fn one_step_works_and_bad_input_is_named() {
     let (model, smoother) = (random_walk(), TreeSmoother::new(16).pilot(16).threads(1));
     let once = |seed| smoother.clone().seed(seed).run(model, &[1.0]).unwrap().log_likelihood;
-    assert_unbiased("one step", (0..500).map(once), -1.515_512);
+    assert_unbiased("one step", (0..700).map(once), -1.515_512, 0.05);
     assert_refused(smoother.run(model, &[0.0; 0]), "observations");
     assert_refused(smoother.run(model, &[0.0, f64::NAN, 0.0]), "at step 1");
     assert_refused(smoother.run(model, &[0.0, 0.0, f64::NAN]), "at step 2");

@@ -119,14 +119,19 @@ fn it_is_unbiased_with_four_particles_whatever_couples_the_sites() {
         let run = |seed| {
             SpatialFilter::new(4).merge(merge).seed(seed).threads(1).run(&model, &DATA).unwrap()
         };
-        let runs: Vec<_> = (0..4000).map(run).collect();
-        assert_unbiased("likelihood", runs.iter().map(|run| run.log_likelihood), log_likelihood);
+        let runs: Vec<_> = (0..16_000).map(run).collect();
+        assert_unbiased(
+            "likelihood",
+            runs.iter().map(|run| run.log_likelihood),
+            log_likelihood,
+            0.05,
+        );
         for (site, chance) in chances.into_iter().enumerate() {
             let weighted = |run: &SpatialStep<Bits>| {
                 (run.log_likelihood - log_likelihood).exp()
                     * run.mean_and_variance(|x| f64::from(x[site])).0
             };
-            assert_mean("chance", runs.iter().map(weighted), chance);
+            assert_mean("chance", runs.iter().map(weighted), chance, 0.05);
         }
     }
 }
@@ -135,7 +140,7 @@ fn it_is_unbiased_with_four_particles_whatever_couples_the_sites() {
 fn the_same_model_runs_under_the_ordinary_filter() {
     let model = Row::new(0.15, 0.6);
     let run = |seed| ParticleFilter::new(64).seed(seed).run(model, &DATA).unwrap().log_likelihood;
-    assert_unbiased("likelihood", (0..500).map(run), model.exact().0);
+    assert_unbiased("likelihood", (0..700).map(run), model.exact().0, 0.05);
 }
 
 #[test]

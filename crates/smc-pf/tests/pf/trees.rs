@@ -107,13 +107,18 @@ fn assert_exact(what: &str, tree: &Spins, run: impl Fn(u64) -> Population<usize>
             .map(|(_, log)| log.exp())
             .sum()
     };
-    let runs: Vec<_> = (0..5000).map(run).collect();
-    assert_unbiased(what, runs.iter().map(|run| run.log_evidence), mass(0).ln());
+    let runs: Vec<_> = (0..20_000).map(run).collect();
+    assert_unbiased(what, runs.iter().map(|run| run.log_evidence), mass(0).ln(), 0.08);
     for mask in (0..7).map(|node| 1 << node).chain([0b110, 0b110_0000]) {
         let share = |run: &Population<usize>| {
             run.mean_and_variance(|spins| f64::from(spins & mask == mask)).0
         };
-        assert_mean(what, runs.iter().map(|run| run.log_evidence.exp() * share(run)), mass(mask));
+        assert_mean(
+            what,
+            runs.iter().map(|run| run.log_evidence.exp() * share(run)),
+            mass(mask),
+            0.16 * mass(mask),
+        );
     }
 }
 

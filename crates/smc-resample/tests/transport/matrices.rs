@@ -70,8 +70,9 @@ fn the_exact_variance_is_that_of_the_scheme_and_of_the_matrix_s_own_draws() {
             let by_scheme: Vec<_> = by_scheme.collect();
             for draws in [by_scheme, (0..4000).map(|_| matrix.draw(&x, noise)).collect()] {
                 let means = draws.iter().map(|draw| mean_of(draw.as_ref().unwrap(), function));
-                assert_mean(&scheme.name(), means.clone(), exact);
-                assert_variance(&scheme.name(), means, matrix.variance(&values).unwrap());
+                assert_mean(&scheme.name(), means.clone(), exact, 0.09);
+                let variance = matrix.variance(&values).unwrap();
+                assert_variance(&scheme.name(), means, variance, 0.2 * variance);
             }
         }
     }
@@ -86,7 +87,7 @@ fn each_offspring_follows_its_own_row() {
     let draws: Vec<_> = (0..4000).map(|_| matrix.draw(&points, noise).unwrap().points).collect();
     for row in 0..5 {
         let exact = matrix.row(row).map(|(column, probability)| column as f64 * probability).sum();
-        assert_mean("a row", draws.iter().map(|draw| draw[row]), exact);
+        assert_mean("a row", draws.iter().map(|draw| draw[row]), exact, 12.0);
     }
 }
 
@@ -107,7 +108,7 @@ fn the_expected_energy_distance_is_that_of_the_draws() {
             let new = matrix.draw(&x, noise).unwrap();
             energy_distance(&x, &w, &new.points, &new.weights).unwrap().powi(2)
         });
-        assert_mean("energy", squares, matrix.expected_squared_energy_distance(&x).unwrap());
+        assert_mean("energy", squares, matrix.expected_squared_energy_distance(&x).unwrap(), 0.03);
     }
 }
 
@@ -120,8 +121,8 @@ fn rows_of_unequal_weight_are_unbiased_with_the_stated_variance() {
     let means: Vec<f64> = (0..10_000)
         .map(|_| mean_of(&resample_points(&mut scheme, &x, &w, 3, noise).unwrap(), |x| *x))
         .collect();
-    assert_mean("mean", means.clone(), 4.6);
-    assert_variance("variance", means, variance);
+    assert_mean("mean", means.clone(), 4.6, 0.04);
+    assert_variance("variance", means, variance, 0.02);
     assert_refused(resample_points(&mut scheme, &x, &w, 4, noise), "number of rows");
     assert_refused(resample_points(&mut scheme, &x, &[1.0; 4], 3, noise), "column 0");
 }

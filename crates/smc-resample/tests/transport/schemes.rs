@@ -42,7 +42,7 @@ fn each_particle_s_offspring_have_its_weight_on_average() {
                 .map(|_| inherited(&resample_points(&mut scheme, &x, &w, m, noise).unwrap(), 6))
                 .collect();
             for (k, weight) in w.iter().enumerate() {
-                assert_mean(&scheme.name(), runs.iter().map(|run| run[k]), *weight);
+                assert_mean(&scheme.name(), runs.iter().map(|run| run[k]), *weight, 0.075);
             }
         }
     }
@@ -94,9 +94,14 @@ fn killing_spares_a_particle_by_its_share_of_the_largest_weight() {
     let count = |run: &Vec<u32>| run.iter().filter(|ancestor| **ancestor == 0).count();
     assert!(runs.iter().all(|run| run[1] == 1));
     let none = 0.8 * 0.9 * (0.8 + 0.2 * 0.9);
-    assert_mean("none of the lightest", runs.iter().map(|run| f64::from(count(run) == 0)), none);
-    assert_mean("in place", runs.iter().map(|run| f64::from(run[0] == 0)), 0.2 + 0.8 * 0.1);
-    assert_mean("in place", runs.iter().map(|run| f64::from(run[2] == 2)), 0.8 + 0.2 * 0.4);
+    assert_mean(
+        "none of the lightest",
+        runs.iter().map(|run| f64::from(count(run) == 0)),
+        none,
+        0.025,
+    );
+    assert_mean("in place", runs.iter().map(|run| f64::from(run[0] == 0)), 0.2 + 0.8 * 0.1, 0.025);
+    assert_mean("in place", runs.iter().map(|run| f64::from(run[2] == 2)), 0.8 + 0.2 * 0.4, 0.02);
 }
 
 #[test]
