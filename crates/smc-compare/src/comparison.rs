@@ -175,6 +175,8 @@ impl<'a, M: StateSpaceModel + Clone> Comparison<'a, M> {
 
     /// [`run`](Self::run), calling `progress(finished, total)` after each run, from its thread.
     pub fn run_with(&self, progress: impl Fn(usize, usize) + Sync) -> Result<Report> {
+        let threads = Threads::new(self.threads)?;
+        self.check_room()?;
         let total = self.prepare()?;
         let (finished, first_failure) = (AtomicUsize::new(0), AtomicUsize::new(usize::MAX));
         // Only runs after a failure are skipped, so that the error is the same on any threads.
@@ -188,9 +190,29 @@ impl<'a, M: StateSpaceModel + Clone> Comparison<'a, M> {
                 outcome
             })
         };
-        let outcomes: Vec<_> = Threads::new(self.threads)?
+        let outcomes: Vec<_> = threads
             .run(|workers| workers.spread((0..total).into_par_iter()).map(replicate).collect());
         self.assemble(outcomes.into_iter().flatten().collect::<Result<_>>()?)
+    }
+
+    /// Refuses runs that fit in memory one at a time, but not on all the threads at once.
+    fn check_room(&self) -> Result<()> {
+        let at_once = self.threads.unwrap_or_else(rayon::current_num_threads);
+        let mut sizes: Vec<usize> = (0..self.rows())
+            .map(|row| self.row(row))
+            .map(|(method, particles)| particles.saturating_mul(method.filter.particle_bytes()))
+            .collect();
+        sizes.sort_unstable_by(|a, b| b.cmp(a));
+        // A filter that is too large alone refuses itself, by name.
+        if sizes.first().is_none_or(|largest| memory::check("particles", 1, *largest).is_err()) {
+            return Ok(());
+        }
+        // At worst, the largest runs coincide.
+        let runs =
+            sizes.iter().flat_map(|size| std::iter::repeat_n(*size, self.runs)).take(at_once);
+        let (count, bytes) =
+            runs.fold((0, 0usize), |(count, sum), size| (count + 1, sum.saturating_add(size)));
+        memory::check("the number of runs at once (threads)", count, bytes / count.max(1))
     }
 }
 

@@ -48,6 +48,7 @@ mod render;
 mod replicate;
 mod report;
 mod verdict;
+mod warnings;
 
 pub use comparison::Comparison;
 pub use estimate::Estimate;

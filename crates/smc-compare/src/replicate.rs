@@ -64,6 +64,9 @@ pub(crate) struct Task<'a, M: StateSpaceModel> {
 /// A filter whose proposal and resampler types are forgotten, so that methods can share a list.
 pub(crate) trait AnyFilter<M: StateSpaceModel>: Sync {
     fn replicate(&self, task: Task<'_, M>) -> Result<Replicate>;
+
+    /// The memory of one particle: two states, its weights and its ancestor.
+    fn particle_bytes(&self) -> usize;
 }
 
 impl<M, F, R> AnyFilter<M> for ParticleFilter<F, R>
@@ -97,6 +100,11 @@ where
             Err(error) => return Err(error),
         };
         Ok(replicate)
+    }
+
+    fn particle_bytes(&self) -> usize {
+        let own = 2 * size_of::<M::State>() + if F::LOOKS_AHEAD { 44 } else { 28 };
+        own + self.parts().2.scratch_bytes()
     }
 }
 

@@ -82,9 +82,11 @@ impl Report {
     }
 
     /// The fitted exponent `s` in `error ∝ particlesˢ`: -1 for plain Monte Carlo. It needs two
-    /// numbers of particles, and a positive [error](Row::error) at every one.
+    /// numbers of particles, and a positive [error](Row::error) at every one. There is none if the
+    /// runs collapsed at any, and the [warnings](Self::warnings) then say so.
     pub fn slope(&self, method: &str) -> Option<Estimate> {
-        let points = self.rows_of(method).map(|row| Some((row.particles as f64, row.error?)));
+        let error = |row: &Row| row.error.filter(|_| self.follows_a_rate(row));
+        let points = self.rows_of(method).map(|row| Some((row.particles as f64, error(row)?)));
         Estimate::log_slope(&points.collect::<Option<Vec<_>>>()?)
     }
 

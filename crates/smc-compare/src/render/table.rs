@@ -108,17 +108,11 @@ impl Report {
             let baseline = &row.method;
             notes.push(format!("Gain: how many times as long {baseline} takes to be as accurate."));
         }
-        if self.rows.iter().any(|row| row.vanished_runs > 0) {
-            notes.push(
-                "Vanished: runs in which every weight became zero. Their log-likelihood is -∞, so \
-                 such a row has no finite error. Use more particles or a better proposal."
-                    .into(),
-            );
-        }
         let unranked = |row: &&Row| !row.unbiased && self.exact_log_likelihood.is_none();
         notes.extend(self.final_rows().iter().filter(unranked).map(|Row { method, .. }| {
             format!("{method} is biased, which a variance does not show, so it is not ranked.")
         }));
+        notes.extend(self.warnings().iter().map(|warning| format!("warning: {warning}")));
         notes
     }
 

@@ -2,6 +2,7 @@
 
 mod figures;
 mod formats;
+mod warnings;
 
 use smc_compare::Comparison;
 use smc_core::distributions::{Distribution, Normal};
