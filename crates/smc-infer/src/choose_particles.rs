@@ -1,7 +1,7 @@
 //! Finding the number of particles for a given variance of the log-likelihood.
 
 use crate::chains::mean_and_variance;
-use crate::pmmh::{log_likelihood, restart};
+use crate::pmmh::{filter_bytes, log_likelihood, restart};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use smc_core::math::{exp, ln};
@@ -96,8 +96,10 @@ impl ChooseParticles {
         let least = format_args!("at least {GRAIN}");
         Error::require(self.limit >= GRAIN, "the most particles", self.limit, least)?;
         let threads = Threads::new(self.threads)?;
+        let at_once = self.threads.unwrap_or_else(rayon::current_num_threads).min(self.runs);
         let measure = |particles: usize| {
             let settings = filter.clone().particles(particles);
+            memory::check("threads × particles", at_once, filter_bytes::<M, F, R>(&settings))?;
             let replicate = |slot: &mut _, run: usize| {
                 let seed = counter::key(self.seed, &[particles as u64, run as u64]);
                 match log_likelihood(restart(slot, &settings, model.clone(), seed, true)?, data) {

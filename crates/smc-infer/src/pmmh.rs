@@ -87,6 +87,18 @@ where
     fn data(&self) -> &[Y] {
         self.data
     }
+
+    fn buffer_bytes(&self) -> usize {
+        filter_bytes::<M, F, R>(&self.filter)
+    }
+}
+
+/// The memory of a running filter: for each particle, two states, its weights and its ancestor.
+pub(crate) fn filter_bytes<M, F: FeynmanKac<M>, R: Resampler<F::State>>(
+    filter: &ParticleFilter<F, R>,
+) -> usize {
+    let each = 2 * size_of::<F::State>() + if F::LOOKS_AHEAD { 44 } else { 28 };
+    filter.particle_count().saturating_mul(each + filter.parts().2.scratch_bytes())
 }
 
 /// The filter in `slot`, ready to run `model` from the start. It is made on first use.

@@ -1,10 +1,16 @@
 //! The draws of Markov chains.
 
 mod autocovariance;
+mod renewals;
 mod summary;
+mod warnings;
 
 pub use summary::Summary;
-pub(crate) use summary::mean_and_variance;
+pub(crate) use {
+    renewals::Renewals,
+    summary::mean_and_variance,
+    warnings::{LOW_ACCEPTANCE, write_warnings},
+};
 
 use serde::{Deserialize, Serialize};
 use smc_core::{Error, Result};
@@ -69,14 +75,36 @@ impl<L> Chain<L> {
     }
 }
 
-/// The draws of all the chains. It displays as a table of each parameter's [`Summary`].
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+/// The draws of all the chains. It displays as a table of each parameter's [`Summary`], and
+/// any [warnings](Self::warnings).
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Chains<L = ()> {
     /// The names of the parameters.
     pub names: Vec<String>,
     /// The chains.
     pub chains: Vec<Chain<L>>,
+    #[serde(skip)]
+    pub(crate) origin: Origin,
+}
+
+/// How draws were made, which decides how they are judged. It is neither saved nor compared.
+#[derive(Debug, Clone)]
+pub(crate) enum Origin {
+    Markov(Renewals),
+    Tempering,
+}
+
+impl Default for Origin {
+    fn default() -> Self {
+        Self::Markov(Renewals::default())
+    }
+}
+
+impl<L: PartialEq> PartialEq for Chains<L> {
+    fn eq(&self, other: &Self) -> bool {
+        self.names == other.names && self.chains == other.chains
+    }
 }
 
 impl<L> Chains<L> {
@@ -100,9 +128,18 @@ impl<L> Chains<L> {
         Chain::pooled_acceptance(&self.chains)
     }
 
-    /// The summary of each parameter. It needs four draws in each chain.
+    /// The summary of each parameter. It needs a chain of four draws.
+    ///
+    /// An error can leave chains of different lengths. Those with fewer than four draws, or than a
+    /// tenth of the longest, are then left out, and the others are cut to the shortest.
     pub fn summary(&self) -> Result<Vec<Summary>> {
-        let summarise = |index| Summary::new(&self.of_parameter(index).collect::<Vec<_>>());
+        let summarise = |index| {
+            let lengths = self.of_parameter(index).map(Vec::len);
+            let longest = lengths.clone().max().unwrap_or(0);
+            let length = lengths.filter(|n| *n >= (longest / 10).max(4)).min().unwrap_or(longest);
+            let cut = self.of_parameter(index).filter_map(|draws| draws.get(..length));
+            Summary::new(&cut.collect::<Vec<_>>())
+        };
         (0..self.names.len()).map(summarise).collect()
     }
 
@@ -139,7 +176,19 @@ impl<L> Chains<L> {
 
 impl<L> fmt::Display for Chains<L> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let summaries = match self.summary() {
+        let summaries = self.summary();
+        self.write_table(f, &summaries)?;
+        write_warnings(f, &self.warnings_given(summaries.as_deref().ok()))
+    }
+}
+
+impl<L> Chains<L> {
+    pub(crate) fn write_table(
+        &self,
+        f: &mut fmt::Formatter<'_>,
+        summaries: &Result<Vec<Summary>>,
+    ) -> fmt::Result {
+        let summaries = match summaries {
             Ok(summaries) => summaries,
             Err(error) => return write!(f, "no summary: {error}"),
         };
@@ -149,7 +198,7 @@ impl<L> fmt::Display for Chains<L> {
             write!(f, " {heading:>10}")?;
         }
         writeln!(f, " {:>8} {:>8} {:>6}", "ESS", "tail ESS", "R-hat")?;
-        for (name, summary) in self.names.iter().zip(&summaries) {
+        for (name, summary) in self.names.iter().zip(summaries) {
             let Summary { mean, standard_error, sd, quantiles, r_hat, .. } = summary;
             write!(f, "{name:width$}")?;
             for value in [mean, standard_error, sd].into_iter().chain(quantiles) {

@@ -23,7 +23,8 @@ pub struct Summary {
     pub quantiles: [f64; 3],
     /// The number of independent draws that would locate the bulk of the posterior as well.
     pub effective_sample_size: f64,
-    /// The same for the worse of the 5% and 95% quantiles.
+    /// The same for the worse of the 5% and 95% quantiles. ArviZ 1.x gives this with
+    /// `prob=(0.05, 0.95)`.
     pub tail_effective_sample_size: f64,
     /// Split R-hat of the ranks, for location or spread, whichever is worse. Above 1.01, the chains
     /// or their halves disagree.

@@ -14,12 +14,20 @@ pub struct Genealogy<S> {
     ancestors: Vec<u32>,
     log_weights: Vec<f64>,
     weights: Vec<f64>,
+    /// For each step of the last path, whether it avoids the pinned particle.
+    pub(super) renewed: Vec<bool>,
 }
 
 impl<S> Default for Genealogy<S> {
     fn default() -> Self {
         let (particles, ancestors) = (Vec::new(), Vec::new());
-        Self { particles, ancestors, log_weights: Vec::new(), weights: Vec::new() }
+        Self {
+            particles,
+            ancestors,
+            log_weights: Vec::new(),
+            weights: Vec::new(),
+            renewed: Vec::new(),
+        }
     }
 }
 
@@ -60,7 +68,9 @@ impl<S: Clone + Send + Sync> Genealogy<S> {
         }
         let (n, mut index) = (self.weights.len(), self.draw_index(noise)?);
         let mut path = Vec::with_capacity(data.len());
+        self.renewed.resize(data.len(), false);
         for t in (0..data.len()).rev() {
+            self.renewed[t] = index != n - 1;
             path.push(self.particles[t * n + index].clone());
             if t > 0 {
                 index = self.ancestors[(t - 1) * n + index] as usize;

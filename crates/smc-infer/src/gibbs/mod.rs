@@ -4,7 +4,7 @@ mod conditional;
 
 use crate::mcmc::state::{Context, McmcMethod, State};
 use crate::mcmc::walk::Phase;
-use crate::pmmh::{MakeModel, restart};
+use crate::pmmh::{MakeModel, filter_bytes, restart};
 use conditional::Genealogy;
 use rand::Rng;
 use smc_core::simd::dispatch;
@@ -178,7 +178,8 @@ where
         if let Some(update) = &self.update {
             let outcome = update(&mut point.parameters, &path, &mut context.noise);
             context.noise.check().and(outcome).map_err(blame)?;
-            point = prior.point("the result of the parameter update", point.parameters)?;
+            let name = "the result of the parameter update";
+            point = prior.point(name, point.parameters, &mut context.noise)?;
         }
         let joint = |parameters: &[f64], _: &mut Context<'_, _>| {
             Ok((self.log_joint(parameters, &path)?, ()))
@@ -227,6 +228,16 @@ where
 
     fn latent_bytes(&self) -> usize {
         size_of::<M::State>().saturating_mul(self.data.len()).saturating_add(size_of::<Vec<()>>())
+    }
+
+    fn buffer_bytes(&self) -> usize {
+        let stored = self.data.len().saturating_mul(self.filter.particle_count());
+        let genealogy = stored.saturating_mul(size_of::<M::State>() + size_of::<u32>());
+        genealogy.saturating_add(filter_bytes::<M, F, _>(&self.filter))
+    }
+
+    fn renewed((_, genealogy): &Self::Buffers) -> &[bool] {
+        &genealogy.renewed
     }
 
     fn fits(&self, path: &Self::Latent) -> bool {

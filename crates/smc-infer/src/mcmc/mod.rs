@@ -3,6 +3,7 @@
 mod checkpoint;
 mod progress;
 mod sampler;
+mod start;
 pub(crate) mod state;
 pub(crate) mod walk;
 
@@ -10,6 +11,7 @@ pub use progress::Progress;
 pub use sampler::RunningMcmc;
 pub use state::McmcMethod;
 
+use crate::chains::{Origin, Renewals};
 use crate::{Chain, Chains, Prior};
 use smc_core::{Error, Result};
 use smc_filter::Outcome;
@@ -93,7 +95,10 @@ impl Mcmc {
         self
     }
 
-    /// Runs the chains to the end.
+    /// Runs the chains to the end. Look at the result's [warnings](Chains::warnings), or print it.
+    ///
+    /// An error drops the draws so far. To keep them, [`start`](Self::start) the chains and
+    /// [`finish`](RunningMcmc::finish) them.
     pub fn run<K: McmcMethod>(&self, method: &K) -> Result<Chains<K::Latent>> {
         self.run_with(method, |_| ())
     }
@@ -106,7 +111,14 @@ impl Mcmc {
         method: &K,
         observer: impl FnMut(&Progress) -> O,
     ) -> Result<Chains<K::Latent>> {
-        self.start(method)?.finish(observer)
+        let mut running = self.start(method)?;
+        match running.finish(observer) {
+            Err(Error::Numerical(cause)) if running.progress().acceptance_rate.is_some() => {
+                let advice = "to keep the draws before an error, use `start` and `finish`";
+                Err(Error::Numerical(format!("{cause} ({advice})")))
+            }
+            outcome => outcome.map(|_| running.into_chains()),
+        }
     }
 
     /// Chains that have made no iteration yet, to be advanced in stages, saved and resumed.
@@ -121,23 +133,38 @@ impl Mcmc {
 
     /// Chain number `index` of [`run`](Self::run), alone.
     #[doc(hidden)]
-    pub fn run_chain<K: McmcMethod>(&self, method: &K, index: usize) -> Result<Chain<K::Latent>> {
+    pub fn run_chain<K: McmcMethod>(
+        &self,
+        method: &K,
+        index: usize,
+    ) -> Result<(Chain<K::Latent>, Renewals)> {
         let requirement = format_args!("below {}", self.chains);
         Error::require(index < self.chains, "the chain's index", index, requirement)?;
-        let mut alone = RunningMcmc::new(self.clone(), method, index..index + 1)?.finish(|_| ())?;
-        Ok(alone.chains.remove(0))
+        let mut alone = RunningMcmc::new(self.clone(), method, index..index + 1)?;
+        alone.finish(|_| ())?;
+        let runner = alone.runners.remove(0);
+        Ok((runner.chain, runner.renewals))
     }
 
     /// The result of [`run`](Self::run), from each [`run_chain`](Self::run_chain) in order.
     #[doc(hidden)]
-    pub fn assemble<L>(&self, chains: Vec<Chain<L>>) -> Result<Chains<L>> {
+    pub fn assemble<L>(&self, chains: Vec<(Chain<L>, Renewals)>) -> Result<Chains<L>> {
         self.validate()?;
         let count = chains.len();
         Error::require(count == self.chains, "the number of chains", count, self.chains)?;
-        if !chains.iter().all(|chain| chain.has_shape(self.prior.dimension(), self.draws)) {
+        if !chains.iter().all(|(chain, _)| chain.has_shape(self.prior.dimension(), self.draws)) {
             return Err(Error::Incompatible("a chain was run with other settings".into()));
         }
-        Ok(Chains { names: self.prior.names(), chains })
+        Ok(self.gather(chains))
+    }
+
+    fn gather<L>(&self, chains: impl IntoIterator<Item = (Chain<L>, Renewals)>) -> Chains<L> {
+        let (chains, renewals): (_, Vec<_>) = chains.into_iter().unzip();
+        Chains {
+            names: self.prior.names(),
+            chains,
+            origin: Origin::Markov(Renewals::pooled(&renewals)),
+        }
     }
 
     fn validate(&self) -> Result<()> {

@@ -1,20 +1,18 @@
 //! Running chains: the one loop of every method.
 
+use super::start::first_state;
 use super::state::{Context, McmcMethod, State};
-use super::walk::{Phase, Walk, heat};
+use super::walk::{Phase, heat};
 use super::{Mcmc, Progress};
+use crate::chains::Renewals;
 use crate::{Chain, Chains};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use smc_core::parallel::Threads;
-use smc_core::{Error, Result, Stream, memory};
+use smc_core::{Result, Stream, memory};
 use smc_filter::Outcome;
 use std::ops::Range;
 use std::time::{Duration, Instant};
-
-/// A chain starts at the best of this many points of positive likelihood, out of at most `ATTEMPTS`.
-const CANDIDATES: usize = 10;
-const ATTEMPTS: usize = 1000;
 
 /// Chains meet this often to report progress.
 const ROUND: Duration = Duration::from_millis(200);
@@ -48,6 +46,8 @@ pub(super) struct Runner<L> {
     /// The sum of the chain's acceptances, so that reporting progress takes constant time.
     #[serde(skip)]
     pub accepted: f64,
+    #[serde(skip)]
+    pub renewals: Renewals,
 }
 
 impl<'a, K: McmcMethod> RunningMcmc<'a, K> {
@@ -59,7 +59,17 @@ impl<'a, K: McmcMethod> RunningMcmc<'a, K> {
         memory::check("chains × draws", count.saturating_mul(draws), 8 * (d + 2))?;
         let latents = count.saturating_mul(settings.latent_count(draws));
         memory::check("the number of latent values kept", latents, method.latent_bytes())?;
-        let runner = |_| Runner { iterations: 0, state: None, chain: Chain::new(d), accepted: 0.0 };
+        // Every chain keeps its own filter. One that is too large alone refuses itself.
+        if memory::check("particles", 1, method.buffer_bytes()).is_ok() {
+            memory::check("chains × particles", count, method.buffer_bytes())?;
+        }
+        let runner = |_| Runner {
+            iterations: 0,
+            state: None,
+            chain: Chain::new(d),
+            accepted: 0.0,
+            renewals: Renewals::default(),
+        };
         Ok(Self {
             runners: chains.clone().map(runner).collect(),
             buffers: chains.clone().map(|_| K::Buffers::default()).collect(),
@@ -109,14 +119,21 @@ impl<'a, K: McmcMethod> RunningMcmc<'a, K> {
 
     /// A copy of the draws so far.
     pub fn chains(&self) -> Chains<K::Latent> {
-        let chains = self.runners.iter().map(|runner| runner.chain.clone()).collect();
-        Chains { names: self.settings.prior.names(), chains }
+        self.settings.gather(
+            self.runners.iter().map(|runner| (runner.chain.clone(), runner.renewals.clone())),
+        )
     }
 
-    pub(super) fn finish<O: Outcome>(
-        mut self,
+    pub(super) fn into_chains(self) -> Chains<K::Latent> {
+        self.settings.gather(self.runners.into_iter().map(|runner| (runner.chain, runner.renewals)))
+    }
+
+    /// Runs to the end, or until `observer` stops it, as [`Mcmc::run_with`] does. After an error, the
+    /// draws so far are still in [`chains`](Self::chains), and can be saved.
+    pub fn finish<O: Outcome>(
+        &mut self,
         mut observer: impl FnMut(&Progress) -> O,
-    ) -> Result<Chains<K::Latent>> {
+    ) -> Result<Progress> {
         let mut round = 1usize;
         loop {
             let started = Instant::now();
@@ -124,8 +141,7 @@ impl<'a, K: McmcMethod> RunningMcmc<'a, K> {
             let growth = ROUND.div_duration_f64(started.elapsed()).min(4.0);
             round = (round as f64 * growth).ceil().max(1.0) as usize;
             if observer(&progress).into_flow()?.is_break() || progress.is_finished() {
-                let chains = self.runners.into_iter().map(|runner| runner.chain).collect();
-                return Ok(Chains { names: self.settings.prior.names(), chains });
+                return Ok(progress);
             }
         }
     }
@@ -149,6 +165,7 @@ impl<L: Clone> Runner<L> {
         if let Some(draw) = self.iterations.checked_sub(settings.warm_up) {
             self.chain.push(&state.point.parameters, state.log_likelihood, acceptance);
             self.accepted += acceptance;
+            self.renewals.record(K::renewed(context.buffers));
             if self.chain.latents.len() < settings.latent_count(draw + 1) {
                 self.chain.latents.push(state.latent.clone());
             }
@@ -156,45 +173,4 @@ impl<L: Clone> Runner<L> {
         self.iterations += 1;
         Ok(())
     }
-}
-
-fn first_state<K: McmcMethod>(
-    settings: &Mcmc,
-    method: &K,
-    context: &mut Context<'_, K::Buffers>,
-) -> Result<State<K::Latent>> {
-    let prior = &settings.prior;
-    let walk = Walk::new(prior, &mut context.noise)?;
-    let fixed = settings.initial.is_some() || prior.dimension() == 0;
-    let (wanted, mut found) = (if fixed { 1 } else { CANDIDATES }, Vec::new());
-    let mut best: Option<State<K::Latent>> = None;
-    for _ in 0..ATTEMPTS {
-        let point = match &settings.initial {
-            Some(parameters) => prior.point("the initial point", parameters.clone())?,
-            None => prior.draw_point(&mut context.noise)?,
-        };
-        let estimate = context.evaluate(&point.parameters, |parameters, context| {
-            method.estimate(parameters, context)
-        })?;
-        let Some((log_likelihood, latent)) = estimate else { continue };
-        let height = log_likelihood + point.log_prior;
-        if best.as_ref().is_none_or(|best| height > best.log_likelihood + best.point.log_prior) {
-            best = Some(State { point, log_likelihood, walk: walk.clone(), latent });
-        }
-        found.push(log_likelihood);
-        if found.len() == wanted {
-            break;
-        }
-    }
-    // The third best shows how far the best is from the top, and the worst only how bad a tail is.
-    found.sort_by(f64::total_cmp);
-    if let (Some(state), [.., third, _, first], true) = (&mut best, &found[..], K::MARGINAL) {
-        state.walk.flatten(first - third);
-    }
-    best.ok_or_else(|| {
-        let place = if fixed { "tries at the initial point" } else { "draws from the prior" };
-        Error::Numerical(format!(
-            "the likelihood was zero in {ATTEMPTS} {place}: set a better initial point, or use more particles"
-        ))
-    })
 }

@@ -7,6 +7,19 @@ use smc_core::math::exp;
 use smc_core::{Error, Noise, Result, Stream};
 use smc_filter::checkpoint::Settings;
 
+/// A proposal whose log prior density is lower by this much is hopeless.
+const HOPELESS: f64 = 100.0;
+
+/// Whether the prior all but rules out a move, so that a model that fails there need not end a run.
+pub(crate) fn is_hopeless(from: &Point, to: &Point) -> bool {
+    to.log_prior < from.log_prior - HOPELESS
+}
+
+/// Whether absurd parameters can be the cause of `error`.
+pub(crate) fn is_excusable(error: &Error) -> bool {
+    matches!(error, Error::InvalidParameter { .. } | Error::Numerical(_))
+}
+
 /// What [`Mcmc`](crate::Mcmc) can run: [`PseudoMarginal`](crate::PseudoMarginal),
 /// [`Pmmh`](crate::Pmmh) or [`ParticleGibbs`](crate::ParticleGibbs). It cannot be implemented
 /// elsewhere: a sampler of your own is an estimator in a `PseudoMarginal`.
@@ -63,6 +76,18 @@ pub trait McmcMethod: Sync {
     #[doc(hidden)]
     fn latent_bytes(&self) -> usize {
         size_of::<Self::Latent>()
+    }
+
+    /// The memory of one chain's buffers, as far as it is known.
+    #[doc(hidden)]
+    fn buffer_bytes(&self) -> usize {
+        0
+    }
+
+    /// For each state of the path, if there is one, whether the last iteration replaced it.
+    #[doc(hidden)]
+    fn renewed(_buffers: &Self::Buffers) -> &[bool] {
+        &[]
     }
 
     /// Whether a latent value from a file has the shape that the method needs.
@@ -122,9 +147,20 @@ impl<L> State<L> {
     ) -> Result<Option<T>> {
         let kind = self.walk.next_move(context.phase, noisy);
         let point = self.walk.propose(kind, &self.point, context.prior, &mut context.noise)?;
-        let possible = point.log_prior > f64::NEG_INFINITY;
-        let estimate =
-            if possible { context.evaluate(&point.parameters, estimator)? } else { None };
+        // Early in warm-up a chain roams, and no draw depends on what it refuses. It must not stray
+        // to where the likelihood is flat, and shows no way back.
+        let roaming = context.heat > 0.0 && kind != Move::Stay;
+        let strays =
+            roaming && context.prior.is_beyond(&point) && !context.prior.is_beyond(&self.point);
+        let possible = point.log_prior > f64::NEG_INFINITY && !strays;
+        let outcome =
+            if possible { context.evaluate(&point.parameters, estimator) } else { Ok(None) };
+        let estimate = match outcome {
+            Err(error) if is_excusable(&error) && (roaming || is_hopeless(&self.point, &point)) => {
+                None
+            }
+            outcome => outcome?,
+        };
         let probability = estimate.as_ref().map_or(0.0, |(log_likelihood, _)| {
             let log_ratio = self.walk.exponent(context.heat)
                 * (log_likelihood - self.log_likelihood)

@@ -80,21 +80,15 @@ pub(crate) struct Walk {
 }
 
 impl Walk {
-    /// A walk whose steps are no wider than the prior, nor than about 1.
-    pub fn new(prior: &Prior, noise: &mut Stream) -> Result<Self> {
-        const DRAWS: usize = 16;
-        let d = prior.dimension();
-        let points = (0..DRAWS).map(|_| prior.draw_point(noise)).collect::<Result<Vec<_>>>()?;
+    /// A walk whose first steps suit a target of these `widths`. One that is unknown is 0.
+    pub fn new(widths: &[f64]) -> Self {
+        let d = widths.len();
         let mut factor = vec![0.0; d * d];
-        for k in 0..d {
-            let mut values: Vec<f64> = points.iter().map(|point| point.position[k]).collect();
-            values.sort_by(f64::total_cmp);
-            let spread = values[3 * DRAWS / 4] - values[DRAWS / 4];
-            // Draws are equal where a very vague prior piles them at the end of an f64's range.
-            factor[k * d + k] = 0.25 * if spread > 0.0 { spread.min(1.0) } else { 1.0 };
+        for (k, width) in widths.iter().enumerate() {
+            factor[k * d + k] = 0.25 * if *width > 0.0 { *width } else { 1.0 };
         }
         let log_scale = ln(BEST_STEP / (d.max(1) as f64).sqrt());
-        Ok(Self {
+        Self {
             factor,
             mean: vec![0.0; d],
             log_scale,
@@ -102,7 +96,7 @@ impl Walk {
             moves: [0; 3],
             samples: 0,
             log_first_exponent: 0.0,
-        })
+        }
     }
 
     /// Whether a walk from a file can be used in `d` dimensions.
@@ -192,10 +186,16 @@ impl Walk {
         let rate = 4.0 / (self.samples + 40 * d.max(1)) as f64;
         let deviation = DVector::from_fn(d, |k, _| sample[k] - self.mean[k]);
         self.mean.iter_mut().zip(&deviation).for_each(|(mean, gap)| *mean += rate * gap);
-        let mut factor = Cholesky::pack_dirty(DMatrix::from_column_slice(d, d, &self.factor));
-        factor.rank_one_update(&deviation, rate);
-        let factor = factor.unpack() * (1.0 - rate).sqrt();
-        // Squares of extreme scales leave the range of an f64, and the old factor is still valid.
+        // In each coordinate's own unit, squares neither overflow nor vanish.
+        let unit = |k: usize| libm::scalbn(1.0, libm::ilogb(self.factor[k * d + k]));
+        let units: Vec<f64> = (0..d).map(unit).collect();
+        let scaled =
+            DMatrix::from_fn(d, d, |row, column| self.factor[column * d + row] / units[row]);
+        let mut factor = Cholesky::pack_dirty(scaled);
+        factor.rank_one_update(&deviation.map_with_location(|row, _, gap| gap / units[row]), rate);
+        let shrink = (1.0 - rate).sqrt();
+        let factor = factor.unpack().map_with_location(|row, _, entry| entry * shrink * units[row]);
+        // After a step beyond the range of an f64, the old factor is still valid.
         if factor.iter().all(|entry| entry.is_finite()) {
             self.factor.copy_from_slice(factor.as_slice());
         }

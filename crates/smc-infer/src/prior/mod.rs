@@ -1,21 +1,26 @@
 //! Priors.
 
 mod bounds;
+mod draws;
+mod parameter;
+mod table;
+mod tail;
+
+pub(crate) use bounds::is_end_of_range;
 
 use bounds::Bounds;
+use parameter::{Law, Parameter};
 use smc_core::distributions::Distribution;
 use smc_core::{Error, Result, Stream};
 use std::fmt;
 use std::sync::Arc;
-
-/// Draws that may fall outside the bounds before a prior is refused.
-const ATTEMPTS: usize = 100_000;
 
 /// Named real parameters, each with a distribution and bounds.
 ///
 /// A distribution is that of the parameter itself, as the model receives it. Samplers move in
 /// unconstrained space, by a logarithm for one bound and a logit for two, and account for the
 /// Jacobian. Bounds truncate: a positive parameter with a normal distribution is half-normal.
+/// They may keep any part of a distribution, and it may reach beyond the range of an `f64`.
 ///
 /// ```
 /// use smc_core::distributions::Normal;
@@ -33,33 +38,6 @@ const ATTEMPTS: usize = 100_000;
 #[must_use]
 pub struct Prior {
     parameters: Vec<Parameter>,
-}
-
-#[derive(Clone)]
-struct Parameter {
-    name: String,
-    bounds: Bounds,
-    law: Arc<dyn Law>,
-    conditional: bool,
-}
-
-/// A parameter's distribution given the earlier ones, with its type erased.
-trait Law: Send + Sync {
-    fn log_density(&self, earlier: &[f64], value: f64) -> f64;
-    fn draw(&self, earlier: &[f64], noise: &mut Stream) -> Result<f64>;
-}
-
-impl<D: Distribution<Value = f64>, G: Fn(&[f64]) -> D + Send + Sync> Law for G {
-    fn log_density(&self, earlier: &[f64], value: f64) -> f64 {
-        self(earlier).log_density(&value)
-    }
-
-    fn draw(&self, earlier: &[f64], noise: &mut Stream) -> Result<f64> {
-        let distribution = self(earlier);
-        distribution.validate()?;
-        let value = distribution.draw(noise);
-        noise.check().map(|()| value)
-    }
 }
 
 /// A point of a prior's space, in both coordinates.
@@ -121,36 +99,8 @@ impl Prior {
         law: impl Law + 'static,
     ) -> Self {
         let (name, law) = (name.into(), Arc::new(law));
-        self.parameters.push(Parameter { name, bounds, law, conditional });
+        self.parameters.push(Parameter { name, bounds, law, conditional, tables: Arc::default() });
         self
-    }
-
-    /// One draw of all the parameters.
-    pub fn draw(&self, noise: &mut Stream) -> Result<Vec<f64>> {
-        let mut values = Vec::with_capacity(self.dimension());
-        let mut misses = vec![0; self.dimension()];
-        while let Some(Parameter { name, bounds, law, conditional }) =
-            self.parameters.get(values.len())
-        {
-            let value = (law.draw(&values, noise))
-                .map_err(|error| explain(error, format_args!("in the prior of {name}")))?;
-            if bounds.contain(value) {
-                misses[values.len()] = 0;
-                values.push(value);
-                continue;
-            }
-            misses[values.len()] += 1;
-            if misses[values.len()] == ATTEMPTS {
-                return Err(Error::Incompatible(format!(
-                    "the prior of {name} gave no value inside its bounds {bounds} in {ATTEMPTS} draws"
-                )));
-            }
-            // The chance of a miss depends on the earlier values, so they are drawn again too.
-            if *conditional {
-                values.clear();
-            }
-        }
-        Ok(values)
     }
 
     /// The sum of the distributions' log densities at `parameters`, or -∞ outside the bounds. It is
@@ -190,48 +140,90 @@ impl Prior {
                 format_args!("{name:?}"),
                 format_args!("unique, not blank, and none of {:?}", crate::chains::COLUMNS),
             )?;
-            let Bounds(lower, upper) = *bounds;
-            let overflows = lower.is_finite() && upper.is_finite() && upper - lower > f64::MAX;
-            Error::require(
-                lower < upper && !overflows,
-                format_args!("the bounds of {name}"),
-                bounds,
-                "increasing, and infinite or a finite distance apart",
-            )?;
+            bounds.validate(name)?;
         }
         Ok(())
     }
 
     /// Completes a `point` whose position has been set.
     pub(crate) fn locate(&self, point: &mut Point) -> Result<()> {
-        let mut log_jacobian = 0.0;
         for (k, parameter) in self.parameters.iter().enumerate() {
-            let (value, log_derivative) = parameter.bounds.constrain(point.position[k]);
-            point.parameters[k] = value;
-            log_jacobian += log_derivative;
+            point.parameters[k] = parameter.bounds.constrain(point.position[k]).0;
         }
-        let log_density = self.log_density(&point.parameters)?;
-        point.log_prior = log_density + if log_density.is_finite() { log_jacobian } else { 0.0 };
+        point.log_prior = self.log_prior(&point.parameters, &point.position)?;
         Ok(())
     }
 
-    /// The point of `parameters`. `name` is what to blame if the prior rules them out.
-    pub(crate) fn point(&self, name: &str, parameters: Vec<f64>) -> Result<Point> {
-        let mut log_prior = self.log_density(&parameters)?;
-        if log_prior == f64::NEG_INFINITY {
-            let requirement = "inside the bounds, with a positive prior density";
-            return Err(Error::invalid(name, self.show(&parameters), requirement));
+    fn log_prior(&self, parameters: &[f64], position: &[f64]) -> Result<f64> {
+        let mut sum = 0.0;
+        for (k, parameter) in self.parameters.iter().enumerate() {
+            sum += parameter.log_density(&parameters[..k], (parameters[k], position[k]))?;
+            // Given an impossible value, the later distributions need not be valid.
+            if sum == f64::NEG_INFINITY {
+                break;
+            }
         }
-        let mut position = parameters.clone();
-        for (parameter, value) in self.parameters.iter().zip(&mut position) {
-            *value = parameter.bounds.unconstrain(*value);
-            log_prior += parameter.bounds.constrain(*value).1;
-        }
-        Ok(Point { position, parameters, log_prior })
+        Ok(sum)
     }
 
-    pub(crate) fn draw_point(&self, noise: &mut Stream) -> Result<Point> {
-        self.point("a draw from the prior", self.draw(noise)?)
+    /// The point of `parameters`. `name` is what to blame if the prior rules them out.
+    pub(crate) fn point(
+        &self,
+        name: &str,
+        mut parameters: Vec<f64>,
+        noise: &mut Stream,
+    ) -> Result<Point> {
+        if self.log_density(&parameters)? == f64::NEG_INFINITY {
+            return Err(self.impossible(name, &parameters));
+        }
+        let mut position = parameters.clone();
+        for (k, parameter) in self.parameters.iter().enumerate() {
+            (parameters[k], position[k]) = parameter.place(&parameters[..k], parameters[k], noise);
+        }
+        self.possible_point(name, parameters, position)
+    }
+
+    /// [`point`](Self::point), where the `position` is known.
+    pub(crate) fn possible_point(
+        &self,
+        name: &str,
+        parameters: Vec<f64>,
+        position: Vec<f64>,
+    ) -> Result<Point> {
+        match self.log_prior(&parameters, &position)? {
+            f64::NEG_INFINITY => Err(self.impossible(name, &parameters)),
+            log_prior => Ok(Point { position, parameters, log_prior }),
+        }
+    }
+
+    fn impossible(&self, name: &str, parameters: &[f64]) -> Error {
+        let requirement = "inside the bounds, with a positive prior density";
+        Error::invalid(name, self.show(parameters), requirement)
+    }
+
+    /// Whether a parameter is beyond its last value, where the likelihood no longer changes.
+    pub(crate) fn is_beyond(&self, point: &Point) -> bool {
+        let mut pairs = self.parameters.iter().zip(&point.parameters);
+        pairs.any(|(parameter, value)| parameter.bounds.side_reached(*value).is_some())
+    }
+
+    /// Whether a parameter is so large, or so near a bound, that adding it to 1 loses one of the
+    /// two. A sound model can break down there.
+    pub(crate) fn is_extreme(&self, point: &Point) -> bool {
+        let limit = |parameter: &Parameter| if parameter.bounds.exist() { 35.0 } else { 1e15 };
+        self.parameters
+            .iter()
+            .zip(&point.position)
+            .any(|(known, position)| position.abs() > limit(known))
+    }
+
+    /// Those of the [`spreads`](Self::spreads) that warm-up could not cross, with 0 for the others.
+    pub(crate) fn vague_spreads(&self, spreads: &[f64]) -> Vec<f64> {
+        let keep = |(parameter, spread): (&Parameter, &f64)| {
+            let limit = if parameter.bounds.exist() { 20.0 } else { 1e4 };
+            if *spread > limit { *spread } else { 0.0 }
+        };
+        self.parameters.iter().zip(spreads).map(keep).collect()
     }
 
     /// `error`, naming the `parameters` at which it arose.

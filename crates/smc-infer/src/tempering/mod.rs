@@ -1,21 +1,25 @@
 //! Waste-free sequential Monte Carlo, from the prior to the posterior.
 
 mod moves;
+mod result;
 mod step;
+mod variance;
 
-use crate::chains::mean_and_variance;
+pub use result::Tempered;
+
+use crate::chains::Origin;
 use crate::mcmc::state::Context;
 use crate::mcmc::walk::{BEST_STEP, Phase, best_acceptance};
 use crate::{Chain, Chains, Prior};
 use moves::{Group, Moves, covariance_factor, evaluate};
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 use smc_core::block::check_count;
 use smc_core::math::ln;
 use smc_core::parallel::Threads;
 use smc_core::{Error, Result, Stream, Weights, memory};
 use smc_resample::{Systematic, resample};
 use step::next_step;
+use variance::Variance;
 
 /// A run that needs more stages than this is refused.
 const MAX_STAGES: usize = 10_000;
@@ -45,23 +49,6 @@ pub struct Tempering {
     ess_target: f64,
     seed: u64,
     threads: Option<usize>,
-}
-
-/// The result of [`Tempering`].
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Tempered {
-    /// The log of the estimate of the evidence, the integral of prior × likelihood.
-    pub log_evidence: f64,
-    /// Its standard error, from the differences between chains. It is too small if the chains are
-    /// too short to forget where they started.
-    pub log_evidence_standard_error: f64,
-    /// The exponent of each stage. The last is 1.
-    pub exponents: Vec<f64>,
-    /// The acceptance rate of each stage.
-    pub acceptance_rates: Vec<f64>,
-    /// The chains of the last stage: equally weighted draws from the posterior.
-    pub posterior: Chains,
 }
 
 impl Tempering {
@@ -111,16 +98,25 @@ impl Tempering {
         self.validate()?;
         let (prior, d, threads) =
             (&self.prior, self.prior.dimension(), Threads::new(self.threads)?);
-        let mut groups = self.stage(0, &threads, |_, group, context| {
-            (0..self.draws).try_for_each(|_| {
-                let point = prior.draw_point(&mut context.noise)?;
-                evaluate(&log_likelihood, &point, context)
-                    .map(|value| group.push(&point, value, true))
+        prior.spreads(&mut Stream::new(self.seed))?;
+        let from_prior = |lenient: bool| {
+            self.stage(0, &threads, |_, group, context| {
+                (0..self.draws).try_for_each(|_| {
+                    let point = prior.draw_point(&mut context.noise)?;
+                    let excused = lenient && prior.is_extreme(&point);
+                    evaluate(&log_likelihood, &point, excused, context)
+                        .map(|value| group.push(&point, value, true))
+                })
             })
+        };
+        let mut groups = from_prior(true)?;
+        prior.check_sample(self.chains, |k| {
+            groups.iter().flat_map(move |group| &group.chain.parameters[k]).copied()
         })?;
 
         let (mut exponents, mut acceptance_rates) = (Vec::new(), Vec::new());
-        let (mut exponent, mut log_evidence, mut variance, mut shrinkage) = (0.0, 0.0, 0.0, 1.0);
+        let (mut exponent, mut log_evidence, mut shrinkage) = (0.0, 0.0, 1.0);
+        let mut variance = Variance::new(self.chains);
         while exponent < 1.0 {
             if exponents.len() == MAX_STAGES {
                 let reason = format!("{MAX_STAGES} reached only the exponent {exponent:e}");
@@ -130,6 +126,8 @@ impl Tempering {
                 groups.iter().flat_map(|group| &group.chain.log_likelihoods).copied().collect();
             let alive = values.iter().filter(|value| value.is_finite()).count();
             if alive == 0 {
+                // If excused failures are the cause, one of them says more.
+                from_prior(false)?;
                 let fault =
                     format!("the likelihood was zero in all {} draws from the prior", values.len());
                 return Err(Error::Numerical(fault));
@@ -140,22 +138,20 @@ impl Tempering {
                 Weights::from_log(&values.iter().map(|value| step * value).collect::<Vec<_>>())?;
             log_evidence += weights.log_sum() - ln(values.len() as f64);
             let (size, weights) = (weights.effective_sample_size(), weights.to_vec());
-            // Each chain's weight is an independent estimate of the stage's factor in the evidence.
-            let shares: Vec<f64> =
-                weights.chunks(self.draws).map(|chain| chain.iter().sum()).collect();
-            variance += self.chains as f64 * mean_and_variance(&shares).1;
 
             let number = exponents.len() as u64 + 1;
-            let factor = covariance_factor(&groups, &weights, size, d)?;
+            let factor = covariance_factor(&groups, &weights, size, &prior.names())?;
             let scale = shrinkage * BEST_STEP / (d as f64).sqrt();
             let moves = Moves { exponent, factor, scale, length: self.draws };
             let mut noise = Stream::keyed(self.seed, &[number]);
             let starts = resample(&mut Systematic::new(), &weights, self.chains, &mut noise)?;
+            variance.add(&weights, &starts);
             groups = self.stage(number, &threads, |index, group, context| {
                 let start = starts[index] as usize;
-                let columns = groups[start / self.draws].chain.parameters.iter();
-                let parameters = columns.map(|column| column[start % self.draws]).collect();
-                let point = prior.point("a particle", parameters)?;
+                let (source, draw) = (&groups[start / self.draws], start % self.draws);
+                let parameters = source.chain.parameters.iter().map(|all| all[draw]).collect();
+                let position = source.positions[draw * d..][..d].to_vec();
+                let point = prior.possible_point("a particle", parameters, position)?;
                 moves.run(&log_likelihood, point, values[start], group, context)
             })?;
             // A chain's first state is its start, which was no proposal.
@@ -167,8 +163,10 @@ impl Tempering {
             acceptance_rates.push(rate);
         }
         let chains = groups.into_iter().map(|group| group.chain).collect();
-        let (posterior, standard_error) =
-            (Chains { names: prior.names(), chains }, variance.sqrt());
+        let (posterior, standard_error) = (
+            Chains { names: prior.names(), chains, origin: Origin::Tempering },
+            variance.standard_error(),
+        );
         Ok(Tempered {
             log_evidence,
             log_evidence_standard_error: standard_error,

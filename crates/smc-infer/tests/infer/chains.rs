@@ -111,5 +111,5 @@ fn csv_reads_back_exactly_and_names_stay_text() {
     assert_eq!(rows[31][..2], [1.0, 1.0]);
     assert!((0..6).all(|k| rows.iter().map(|row| row[k + 2]).eq(chains.draws(k))));
     assert_refused(chains.write_csv(&mut [0u8; 100][..]), "cannot write the draws");
-    assert_eq!(chains.to_string().lines().count(), 8);
+    assert_eq!(chains.to_string().lines().count(), 8 + chains.warnings().len());
 }

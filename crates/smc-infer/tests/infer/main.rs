@@ -5,8 +5,10 @@ mod check;
 mod checkpoints;
 mod gibbs;
 mod pmmh;
+mod priors;
 mod pseudo_marginal;
 mod tempering;
+mod warnings;
 
 use smc_core::Result;
 use smc_core::distributions::{Distribution, Normal, Uniform};

@@ -153,8 +153,14 @@ fn bad_priors_are_named() {
         (standard().between("b", f64::NAN, 1.0, normal), "bounds of b"),
         (standard().between("b", f64::MIN, f64::MAX, normal), "bounds of b"),
         (standard().real("b", Normal::new(0.0, -1.0)), "in the prior of b: the standard deviation"),
-        (standard().between("b", 50.0, 51.0, normal), "no value inside its bounds (50, 51)"),
-        (standard().conditional("b", 50.0, 51.0, move |_| normal), "no value inside"),
+        (standard().between("b", 1.0, 1f64.next_up(), normal), "bounds of b"),
+        (
+            standard().between("b", 5.0, 6.0, Uniform::new(0.0, 1.0)),
+            "no mass inside its bounds (5, 6)",
+        ),
+        (standard().between("b", 1e9, f64::INFINITY, normal), "no mass inside"),
+        (standard().between("b", -1e300, 1e300, normal), "make a distant bound infinite"),
+        (standard().between("b", -1e20, f64::INFINITY, normal), "make a distant bound infinite"),
     ] {
         assert_refused(Mcmc::new(prior.clone()).run(&flat()), expected);
         assert_refused(Tempering::new(prior).chains(2).run(|_, _| Ok(0.0)), expected);
