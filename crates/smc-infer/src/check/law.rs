@@ -6,6 +6,7 @@ use smc_core::math::exp;
 use smc_core::{Error, Noise, Result, Stream};
 
 /// A stream that remembers the normal draws taken from it.
+#[derive(Clone)]
 pub(super) struct Recorder {
     stream: Stream,
     normals: Vec<f64>,

@@ -3,6 +3,7 @@
 mod absolute;
 mod findings;
 mod law;
+mod purity;
 
 pub use findings::ModelReport;
 
@@ -13,6 +14,7 @@ use smc_core::{
     Bootstrap, Coordinates, DrawObservation, Error, FeynmanKac, LookAhead, Proposal, Result,
     StateSpaceModel, TransitionDensity, memory,
 };
+use std::any::type_name;
 
 /// The paths that are simulated. Each gives one case at each step.
 const PATHS: usize = 4;
@@ -29,11 +31,20 @@ type ProposalDensity<M> = fn(&M, usize, Option<&State<M>>, &State<M>, &Observati
 type Judge<M> = fn(&M, usize, &State<M>, &Observation<M>) -> f64;
 type Locate<M> = fn(&State<M>) -> Vec<f64>;
 
+/// The names of the sampler and the density of the state at step `t`.
+fn dynamics(t: usize) -> [&'static str; 2] {
+    if t == 0 {
+        ["initial", "log_initial_density"]
+    } else {
+        ["transition", "log_transition_density"]
+    }
+}
+
 /// Checks a model against itself, on paths simulated from it. Call it in your tests.
 ///
 /// A density that disagrees with its sampler gives plausible, wrong answers, and no error. This
-/// finds such faults, along with densities that are NaN or rule out their own draws. Ask for each
-/// ability that the model has.
+/// finds such faults, along with densities that are NaN or rule out their own draws, and methods
+/// that keep a generator of their own. Ask for each ability that the model has.
 ///
 /// ```
 /// use smc_infer::ModelCheck;
@@ -54,6 +65,7 @@ pub struct ModelCheck<M: StateSpaceModel> {
     density: Option<Density<M>>,
     observe: Option<Observe<M>>,
     likelihood: bool,
+    purity: bool,
     proposal: Option<(Propose<M>, ProposalDensity<M>)>,
     look_ahead: Option<Judge<M>>,
 }
@@ -94,9 +106,16 @@ impl<M: StateSpaceModel> ModelCheck<M> {
             density,
             observe,
             likelihood,
+            purity: false,
             proposal,
             look_ahead,
         }
+    }
+
+    /// Checks that the model gives the same results for the same arguments and noise. Every other
+    /// check includes this one, which alone needs no ability.
+    pub fn purity(self) -> Self {
+        Self { purity: true, ..self }
     }
 
     /// Checks the initial and transition densities against `initial` and `transition`.
@@ -160,19 +179,36 @@ impl<M: StateSpaceModel> ModelCheck<M> {
 
     /// Runs the checks. The error has a line for each method that is at fault.
     pub fn run(&self) -> Result<ModelReport> {
-        if self.density.is_none() && self.observe.is_none() {
-            let advice = "call transition, likelihood, proposal or look_ahead before run";
-            return Err(Error::Incompatible(format!("there is nothing to check: {advice}")));
-        }
         Error::require(self.steps >= 2, "steps", self.steps, "at least 2")?;
         Error::require(self.draws >= 500, "draws", self.draws, "at least 500")?;
         memory::check("draws", self.draws, 2 * size_of::<(M::State, M::Observation)>() + 400)?;
         self.model.validate()?;
         let (mut noise, mut findings) = (Recorder::new(self.seed), Findings::default());
+        self.find_impurity(&mut findings)?;
+        findings.verdict()?;
+        if self.density.is_none() && self.observe.is_none() {
+            if !self.purity {
+                let advice =
+                    "call purity, transition, likelihood, proposal or look_ahead before run";
+                return Err(Error::Incompatible(format!("there is nothing to check: {advice}")));
+            }
+            if self.locate.is_none() {
+                let needs = "coordinates, `transition` or `likelihood`, by which to compare states";
+                return Err(Error::Incompatible(format!("the check of purity needs {needs}")));
+            }
+            (0..2).for_each(|t| findings.note(dynamics(t)[0], t, None));
+            return findings.into_report();
+        }
         let mut last = Vec::new();
         for t in 0..self.steps {
             last =
                 self.step(t, &last, &mut noise, &mut findings).map_err(|error| error.at_step(t))?;
+        }
+        // Where the two types are one, the compiler cannot see a swap.
+        if type_name::<M::State>() == type_name::<M::Observation>() {
+            let order =
+                "its last two arguments are the state and then the observation: are they swapped?";
+            findings.add_hint("log_proposal_density", order);
         }
         findings.into_report()
     }
@@ -196,10 +232,7 @@ impl<M: StateSpaceModel> ModelCheck<M> {
             let observation = self.observe.map(|observe| observe(model, t, &states[0], noise));
             noise.check()?;
 
-            let (dynamics, prior) = match t {
-                0 => ("initial", "log_initial_density"),
-                _ => ("transition", "log_transition_density"),
-            };
+            let [dynamics, prior] = dynamics(t);
             let transition = |density: Density<M>, previous| {
                 Law::new(
                     [dynamics, prior],

@@ -1,9 +1,10 @@
 use crate::*;
 use nalgebra::Const;
 use smc_core::distributions::{Binomial, Gamma, LogNormal, Poisson, StudentT};
-use smc_core::{Coordinates, DrawObservation, LookAhead, Proposal, TransitionDensity};
+use smc_core::{Coordinates, DrawObservation, LookAhead, Proposal, Stream, TransitionDensity};
 use smc_infer::{ModelCheck, ModelReport};
 use smc_models::{Growth, HiddenMarkov, LinearGaussian, Volatility};
+use std::sync::Mutex;
 
 /// A Markov chain whose sampler and density are given apart. `None` is the time before step 0.
 struct Pair<S> {
@@ -296,4 +297,98 @@ fn bad_settings_are_named() {
     let invalid = LocalLevel { obs_var: -1.0, ..RANDOM_WALK };
     assert_refused(ModelCheck::new(invalid, 5).transition().run(), "obs_var");
     assert_refused(check(pair!(x = 3u64, Poisson::new(-(x as f64)))), "at step 0, the rate");
+}
+
+/// A random walk with one method that now and then consults a generator of its own.
+struct Impure(&'static str, Mutex<Stream>);
+
+impl Impure {
+    fn new(method: &'static str) -> Self {
+        Self(method, Mutex::new(Stream::new(1)))
+    }
+
+    fn jump(&self, method: &str) -> f64 {
+        f64::from(method == self.0 && self.1.lock().unwrap().uniform() < 0.002)
+    }
+}
+
+impl StateSpaceModel for Impure {
+    type State = f64;
+    type Observation = f64;
+
+    fn initial(&self, noise: &mut impl Noise) -> f64 {
+        noise.normal() + self.jump("initial")
+    }
+    fn transition(&self, _: usize, x: &f64, noise: &mut impl Noise) -> f64 {
+        x + noise.normal() + self.jump("transition")
+    }
+    fn log_likelihood(&self, t: usize, x: &f64, y: &f64) -> f64 {
+        RANDOM_WALK.log_likelihood(t, x, y) + self.jump("log_likelihood")
+    }
+}
+
+impl TransitionDensity for Impure {
+    fn log_initial_density(&self, x: &f64) -> f64 {
+        RANDOM_WALK.log_initial_density(x)
+    }
+    fn log_transition_density(&self, t: usize, previous: &f64, x: &f64) -> f64 {
+        RANDOM_WALK.log_transition_density(t, previous, x) + self.jump("log_transition_density")
+    }
+}
+
+impl DrawObservation for Impure {
+    fn draw_observation(&self, _: usize, x: &f64, noise: &mut impl Noise) -> f64 {
+        x + noise.normal() + self.jump("draw_observation")
+    }
+}
+
+impl Proposal for Impure {
+    fn propose(&self, t: usize, previous: Option<&f64>, y: &f64, noise: &mut impl Noise) -> f64 {
+        RANDOM_WALK.propose(t, previous, y, noise) + self.jump("propose")
+    }
+    fn log_proposal_density(&self, t: usize, previous: Option<&f64>, x: &f64, y: &f64) -> f64 {
+        let (x, y) = if self.0 == "swapped" { (y, x) } else { (x, y) };
+        RANDOM_WALK.log_proposal_density(t, previous, x, y)
+    }
+}
+
+#[test]
+fn a_generator_of_the_models_own_is_caught() {
+    for start in [ModelCheck::new, ModelCheck::without_coordinates] {
+        let all = |method| start(Impure::new(method), 3).likelihood().proposal().run();
+        all("none").unwrap();
+        for method in [
+            "initial",
+            "transition",
+            "log_likelihood",
+            "log_transition_density",
+            "draw_observation",
+            "propose",
+        ] {
+            assert_refused(all(method), &format!("`{method}` gave two results"));
+        }
+    }
+    let bare = |method| ModelCheck::new(Impure::new(method), 3);
+    assert_refused(bare("transition").purity().run(), "`transition` gave two results");
+    assert_refused(bare("transition").run(), "`transition` gave two results");
+    assert_eq!(
+        bare("none").purity().run().unwrap().to_string(),
+        "no fault found in initial, transition"
+    );
+    let blind = ModelCheck::without_coordinates(Impure::new("transition"), 3);
+    assert_refused(blind.purity().run(), "purity needs coordinates");
+}
+
+#[test]
+fn a_swapped_state_and_observation_are_caught() {
+    for start in [ModelCheck::new, ModelCheck::without_coordinates] {
+        assert_refused(start(Impure::new("swapped"), 3).proposal().run(), "are they swapped?");
+    }
+}
+
+#[test]
+fn a_constant_that_was_not_checked_is_a_warning() {
+    let report = ModelCheck::without_coordinates(RANDOM_WALK, 2).transition().run().unwrap();
+    assert_eq!(report.to_string().matches("\nwarning: the check leaves out").count(), 2);
+    assert!(ModelCheck::new(RANDOM_WALK, 2).transition().run().unwrap().warnings().is_empty());
 }
