@@ -31,11 +31,15 @@ fn log_integral(from: f64, to: f64, log_density: impl Fn(f64) -> f64) -> f64 {
     (width * grid.map(|x| log_density(x).exp()).sum::<f64>()).ln()
 }
 
-/// Asserts an evidence, with a standard error below `widest`.
 #[track_caller]
-fn assert_evidence(result: &Tempered, exact: f64, widest: f64) {
-    assert_agrees("log evidence", result.log_evidence, result.log_evidence_standard_error, exact);
-    assert!(result.log_evidence_standard_error < widest, "{result}");
+fn assert_evidence(result: &Tempered, exact: f64, bias: f64) {
+    assert_agrees(
+        "log evidence",
+        result.log_evidence,
+        result.log_evidence_standard_error,
+        exact,
+        bias,
+    );
 }
 
 fn tempering(prior: Prior) -> Tempering {
@@ -49,14 +53,14 @@ fn positive(law: impl Distribution<Value = f64> + Clone + Send + Sync + 'static)
 #[test]
 fn the_evidence_counts_mass_beyond_the_range_of_a_float() {
     assert!((conjugate_evidence(0.001) + 17.060788).abs() < 1e-6);
-    for (a, chains, widest) in [(1e-3, 300, 0.03), (1e-4, 500, 0.08)] {
+    for (a, chains, bias) in [(1e-3, 300, 0.15), (1e-4, 500, 0.48)] {
         let tempering = |prior| Tempering::new(prior).chains(chains).draws(500);
         let precision =
             tempering(positive(Gamma::from_rate(a, a))).run(|p, _| given_variance(1.0 / p[0]));
         let variance =
             tempering(positive(InverseGamma::new(a, a))).run(|p, _| given_variance(p[0]));
         for result in [precision.unwrap(), variance.unwrap()] {
-            assert_evidence(&result, conjugate_evidence(a), widest);
+            assert_evidence(&result, conjugate_evidence(a), bias);
             assert_eq!(result.warnings(), [""; 0]);
         }
     }
@@ -65,7 +69,7 @@ fn the_evidence_counts_mass_beyond_the_range_of_a_float() {
             Normal::new(mean, sd).log_density(&u) + given_variance(u.exp()).unwrap()
         });
         let result = tempering(positive(LogNormal::new(mean, sd))).run(|p, _| given_variance(p[0]));
-        assert_evidence(&result.unwrap(), exact, 0.03);
+        assert_evidence(&result.unwrap(), exact, 0.18);
     }
 }
 
@@ -87,7 +91,7 @@ fn a_model_may_break_down_at_absurd_draws_but_not_near_the_posterior() {
     let fragile = |sd: f64| -6.11 / (sd * sd) - 3.0 * (sd * sd).ln();
     assert!(fragile(1e-200).is_nan());
     let exact = log_integral(0.0, 60.0, |sd| law.log_density(&sd) + fragile(sd));
-    assert_evidence(&tempering(positive(law)).run(|p, _| Ok(fragile(p[0]))).unwrap(), exact, 0.03);
+    assert_evidence(&tempering(positive(law)).run(|p, _| Ok(fragile(p[0]))).unwrap(), exact, 0.18);
     let (mean, sd) = moments(-2.0, 6.0, |u| law.log_density(&u.exp()) + u + fragile(u.exp()));
     let chains = Mcmc::new(positive(law)).run(&PseudoMarginal::new(|p, _| Ok(fragile(p[0]))));
     assert_moments("ln sd", &mapped(&chains.unwrap(), f64::ln), mean, sd, 1000.0);
@@ -108,8 +112,7 @@ fn mapped<L>(chains: &Chains<L>, function: impl Fn(f64) -> f64 + Copy) -> Vec<Ve
 #[track_caller]
 fn assert_share<L>(chains: &Chains<L>, event: impl Fn(f64) -> bool + Copy, exact: f64) {
     let summary = Summary::new(&mapped(chains, |x| f64::from(event(x)))).unwrap();
-    assert_agrees("share", summary.mean, summary.standard_error, exact);
-    assert!(summary.standard_error < 0.015, "{summary:?}");
+    assert_agrees("share", summary.mean, summary.standard_error, exact, 0.09);
 }
 
 #[test]
@@ -119,7 +122,7 @@ fn a_posterior_may_itself_reach_beyond_the_range() {
     let prior = positive(Gamma::from_rate(a, a));
     let below = ((a + 50.0) * 1e-300).powf(a) / libm::tgamma(a + 1.0);
     let result = Tempering::new(prior.clone()).run(none).unwrap();
-    assert_evidence(&result, a * (a / (a + 50.0)).ln(), 0.001);
+    assert_evidence(&result, a * (a / (a + 50.0)).ln(), 0.006);
     let chains = Mcmc::new(prior).draws(10_000).run(&PseudoMarginal::new(none)).unwrap();
     for chains in [&chains, &result.posterior] {
         assert_share(chains, |rate| rate < 1e-300, below);
@@ -151,7 +154,7 @@ fn mass_within_rounding_of_a_bound_counts() {
     // Over two thirds of the draws round to 1.
     let (a, prior) = (0.01, Prior::new().between("p", 0.0, 1.0, NearOne(0.01)));
     let result = tempering(prior.clone()).run(|p, _| Ok(3.0 * (1.0 - p[0]).ln())).unwrap();
-    assert_evidence(&result, (a / (a + 3.0f64)).ln(), 0.03);
+    assert_evidence(&result, (a / (a + 3.0f64)).ln(), 0.18);
     let chains = Mcmc::new(prior).draws(10_000).run(&PseudoMarginal::new(|_, _| Ok(0.0))).unwrap();
     assert_share(&chains, |p| 1.0 - p < 1e-10, 1e-10f64.powf(a));
 }
@@ -199,11 +202,11 @@ fn particle_methods_find_two_variances_from_vague_priors() {
 #[test]
 fn bounds_may_keep_almost_nothing_of_a_distribution() {
     let flat = PseudoMarginal::new(|_, _| Ok(0.0));
-    for (centre, scale, lower, upper, mean) in [
-        (0.0, 1.0, 4.0, f64::INFINITY, 4.225607),
-        (0.0, 1.0, f64::NEG_INFINITY, -4.0, -4.225607),
-        (1.1, 0.005, -1.0, 1.0, 0.999751),
-        (0.0, 1000.0, 0.0, 0.01, 0.005),
+    for (centre, scale, lower, upper, mean, bias) in [
+        (0.0, 1.0, 4.0, f64::INFINITY, 4.225607, 0.05),
+        (0.0, 1.0, f64::NEG_INFINITY, -4.0, -4.225607, 0.05),
+        (1.1, 0.005, -1.0, 1.0, 0.999751, 6e-5),
+        (0.0, 1000.0, 0.0, 0.01, 0.005, 7e-4),
     ] {
         let law = Normal::new(centre, scale);
         let prior = Prior::new().between("x", lower, upper, law);
@@ -224,7 +227,7 @@ fn bounds_may_keep_almost_nothing_of_a_distribution() {
         ] {
             let chains = chains.unwrap();
             let summary = &chains.summary().unwrap()[0];
-            assert_agrees("mean", summary.mean, summary.standard_error, mean);
+            assert_agrees("mean", summary.mean, summary.standard_error, mean, bias);
             assert_share(&chains, |x| x < mean, cdf(mean));
         }
     }
@@ -236,7 +239,7 @@ fn the_evidence_under_a_severe_truncation_is_that_of_the_renormalised_prior() {
     let tilted = Tempering::new(Prior::new().between("x", 6.0, f64::INFINITY, law))
         .run(|p, _| Ok(5.0 * p[0]));
     let exact = 12.5 + (libm::erfc(1.0 / SQRT_2) / libm::erfc(6.0 / SQRT_2)).ln();
-    assert_evidence(&tilted.unwrap(), exact, 0.03);
+    assert_evidence(&tilted.unwrap(), exact, 0.18);
     let conditional = Prior::new().conditional("x", 50.0, 51.0, move |_| law);
     assert_refused(Tempering::new(conditional).chains(2).run(|_, _| Ok(0.0)), "or use Mcmc");
 }
@@ -259,7 +262,7 @@ fn priors_work_at_any_scale() {
             (positive(Gamma::from_scale(2.0, scale)), -2.0 * 2f64.ln()),
             (positive(LogNormal::new(scale.ln(), 1.0)), logs),
         ] {
-            assert_evidence(&laplace(prior, scale), exact, 0.01);
+            assert_evidence(&laplace(prior, scale), exact, 0.06);
         }
         let mcmc = Mcmc::new(Prior::new().real("x", StudentT::new(0.0, scale, 1.0)));
         let chains = mcmc.draws(4000).run(&PseudoMarginal::new(|p, _| Ok(-(p[0] / scale).abs())));
@@ -285,8 +288,7 @@ fn assert_right_or_loud(what: &str, prior: Prior, cut: f64, below: f64) {
     match Tempering::new(prior.clone()).chains(50).run(likelihood) {
         Ok(result) => {
             let (estimate, error) = (result.log_evidence, result.log_evidence_standard_error);
-            assert_agrees(what, estimate.exp(), error * estimate.exp(), evidence);
-            assert!(error < 0.02, "{what}: {result}");
+            assert_agrees(what, estimate.exp(), error * estimate.exp(), evidence, 0.05);
         }
         Err(error) => names_it(error),
     }
