@@ -18,7 +18,7 @@ pub fn finish(outcome: Outcome) -> ExitCode {
 }
 
 /// The rows of a plain CSV file of finite numbers under a header, without any leading index column
-/// (`t`, `k` or `year`).
+/// (`t`, `k`, `day`, `week` or `year`).
 pub fn read_rows(path: &Path) -> Outcome<Vec<Vec<f64>>> {
     let place = |problem: &dyn std::fmt::Display| format!("{}: {problem}", path.display());
     let mut reader = csv::ReaderBuilder::new()
@@ -30,7 +30,9 @@ pub fn read_rows(path: &Path) -> Outcome<Vec<Vec<f64>>> {
     if first.parse::<f64>().is_ok() {
         return Err(place(&"the first line must name the columns").into());
     }
-    let skipped = usize::from(header.len() > 1 && ["t", "k", "year"].contains(&first.as_str()));
+    let skipped = usize::from(
+        header.len() > 1 && ["t", "k", "day", "week", "year"].contains(&first.as_str()),
+    );
     let mut rows = Vec::new();
     for record in reader.records() {
         let record = record.map_err(|error| place(&error))?;

@@ -12,6 +12,10 @@ use rayon::prelude::*;
 /// Particles in a block.
 pub const BLOCK: usize = 256;
 
+/// Particles that a model in lanes moves together: several vectors, so that their chains of
+/// dependent operations overlap.
+pub const PACK: usize = 32;
+
 /// The most particles in one cloud, so that an ancestor fits in a `u32`.
 pub const MAX_PARTICLES: usize = u32::MAX as usize;
 

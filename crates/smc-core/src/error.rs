@@ -1,5 +1,6 @@
 //! The one error type of smc-kit.
 
+use crate::parameter::Parameter;
 use std::fmt::{self, Debug, Display};
 
 /// A result whose error is smc-kit's [`Error`].
@@ -23,7 +24,7 @@ pub enum Error {
         requirement: String,
     },
     /// A weight is NaN, negative or infinite, or a log-weight is NaN or +∞.
-    #[error("{}particle {particle} has the invalid weight {value}{}", at(*.step), hint(*.step))]
+    #[error("{}particle {particle} has the invalid weight {value}{}", at(*.step), hint(*.step, *.value))]
     #[non_exhaustive]
     InvalidWeight {
         /// The time step, where there is one.
@@ -77,12 +78,16 @@ fn at(step: Option<usize>) -> String {
     step.map_or_else(String::new, |step| format!("at step {step}, "))
 }
 
-fn hint(step: Option<usize>) -> &'static str {
-    match step {
-        Some(_) => {
-            "; check the model's parameters and densities, and pass a missing observation as None"
+fn hint(step: Option<usize>, weight: f64) -> String {
+    match (Parameter::behind(weight), step) {
+        (Some(parameter), _) => format!(": {parameter}"),
+        (None, Some(_)) if weight == f64::INFINITY => {
+            "; a density is infinite, as at the mean of a normal distribution whose standard deviation is 0".into()
         }
-        None => "",
+        (None, Some(_)) => {
+            "; check the model's parameters and densities, and pass a missing observation as None".into()
+        }
+        (None, None) => String::new(),
     }
 }
 

@@ -1,5 +1,8 @@
 //! The lower layer: all that the filtering loop sees of a model.
 
+use crate::block::BLOCK;
+use crate::columns::BlockNoise;
+use crate::stages::{NoParents, Parents, draw_each, weigh_each};
 use crate::{LookAhead, Noise, Proposal, Result, StateSpaceModel, Weights};
 use serde::{Deserialize, Serialize};
 
@@ -81,6 +84,96 @@ pub trait FeynmanKac<M>: Sync {
     fn name(&self) -> String {
         "custom".into()
     }
+
+    /// Whether a block is first moved and then weighted, by the methods below. Otherwise one loop
+    /// does both, so that the compiler can share the work that they have in common.
+    #[doc(hidden)]
+    const IN_STAGES: bool = false;
+
+    /// Whether those methods rearrange the states into packs, and so gain nothing if they are adjacent.
+    #[doc(hidden)]
+    const IN_LANES: bool = false;
+
+    /// Draws a block whose observation is missing.
+    #[doc(hidden)]
+    fn predict_block<P: Parents<Self::State>>(
+        &self,
+        model: &M,
+        t: usize,
+        parents: P,
+        noise: &mut BlockNoise<'_>,
+        out: &mut [Self::State],
+    ) {
+        draw_each(
+            model,
+            parents,
+            noise,
+            out,
+            #[inline(always)]
+            move |model, previous, noise| self.draw(model, t, previous, None, noise),
+        );
+    }
+
+    #[doc(hidden)]
+    fn draw_block(
+        &self,
+        model: &M,
+        t: usize,
+        parents: impl Parents<Self::State>,
+        observation: &Self::Observation,
+        noise: &mut BlockNoise<'_>,
+        out: &mut [Self::State],
+    ) {
+        draw_each(
+            model,
+            parents,
+            noise,
+            out,
+            #[inline(always)]
+            move |model, previous, noise| self.draw(model, t, previous, Some(observation), noise),
+        );
+    }
+
+    #[doc(hidden)]
+    fn log_potential_block<P: Parents<Self::State>>(
+        &self,
+        model: &M,
+        t: usize,
+        parents: P,
+        states: &[Self::State],
+        observation: &Self::Observation,
+        out: &mut [f64],
+    ) {
+        weigh_each(
+            model,
+            parents,
+            states,
+            out,
+            #[inline(always)]
+            move |model, previous, state| {
+                self.log_potential(model, t, previous, state, observation)
+            },
+        );
+    }
+
+    #[doc(hidden)]
+    fn log_look_ahead_block(
+        &self,
+        model: &M,
+        t: usize,
+        parents: impl Parents<Self::State>,
+        observation: &Self::Observation,
+        out: &mut [f64],
+    ) {
+        weigh_each(
+            model,
+            NoParents,
+            parents,
+            out,
+            #[inline(always)]
+            move |model, _, previous| self.log_look_ahead(model, t, previous, observation),
+        );
+    }
 }
 
 /// Moves by the transition and weights by the likelihood (Gordon, Salmond and Smith, 1993).
@@ -125,11 +218,59 @@ impl<M: StateSpaceModel> FeynmanKac<M> for Bootstrap {
     fn name(&self) -> String {
         "bootstrap".into()
     }
+
+    const IN_STAGES: bool = true;
+    const IN_LANES: bool = M::IN_LANES;
+
+    fn predict_block<P: Parents<Self::State>>(
+        &self,
+        model: &M,
+        t: usize,
+        parents: P,
+        noise: &mut BlockNoise<'_>,
+        out: &mut [Self::State],
+    ) {
+        if const { P::EXIST } {
+            model.transition_block(t, parents, noise, out);
+        } else {
+            model.initial_block(noise, out);
+        }
+    }
+
+    fn draw_block(
+        &self,
+        model: &M,
+        t: usize,
+        parents: impl Parents<Self::State>,
+        _: &Self::Observation,
+        noise: &mut BlockNoise<'_>,
+        out: &mut [Self::State],
+    ) {
+        self.predict_block(model, t, parents, noise, out);
+    }
+
+    fn log_potential_block<P: Parents<Self::State>>(
+        &self,
+        model: &M,
+        t: usize,
+        _: P,
+        states: &[Self::State],
+        observation: &Self::Observation,
+        out: &mut [f64],
+    ) {
+        model.log_likelihood_block(t, states, observation, out);
+    }
 }
 
 /// Moves by the model's [`Proposal`] and weights by likelihood × transition / proposal.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Guided;
+
+/// From a state that rules the observation out, a proposal has nothing to offer: 0 / 0 is 0.
+#[inline(always)]
+fn log_ratio(target: f64, proposal: f64) -> f64 {
+    if target == f64::NEG_INFINITY { target } else { target - proposal }
+}
 
 impl<M: Proposal> FeynmanKac<M> for Guided {
     type State = M::State;
@@ -164,9 +305,7 @@ impl<M: Proposal> FeynmanKac<M> for Guided {
             None => model.log_initial_density(state),
         };
         let target = prior + model.log_likelihood(t, state, observation);
-        let ratio = target - model.log_proposal_density(t, previous, state, observation);
-        // From a state that rules the observation out, a proposal has nothing to offer: 0 / 0 is 0.
-        if target == f64::NEG_INFINITY { target } else { ratio }
+        log_ratio(target, model.log_proposal_density(t, previous, state, observation))
     }
 
     fn validate(&self, model: &M) -> Result<()> {
@@ -175,6 +314,55 @@ impl<M: Proposal> FeynmanKac<M> for Guided {
 
     fn name(&self) -> String {
         "guided".into()
+    }
+
+    const IN_STAGES: bool = M::IN_LANES || M::PROPOSAL_IN_LANES;
+    const IN_LANES: bool = M::PROPOSAL_IN_LANES;
+
+    fn predict_block<P: Parents<Self::State>>(
+        &self,
+        model: &M,
+        t: usize,
+        parents: P,
+        noise: &mut BlockNoise<'_>,
+        out: &mut [Self::State],
+    ) {
+        Bootstrap.predict_block(model, t, parents, noise, out);
+    }
+
+    fn draw_block(
+        &self,
+        model: &M,
+        t: usize,
+        parents: impl Parents<Self::State>,
+        observation: &Self::Observation,
+        noise: &mut BlockNoise<'_>,
+        out: &mut [Self::State],
+    ) {
+        model.propose_block(t, parents, observation, noise, out);
+    }
+
+    fn log_potential_block<P: Parents<Self::State>>(
+        &self,
+        model: &M,
+        t: usize,
+        parents: P,
+        states: &[Self::State],
+        observation: &Self::Observation,
+        out: &mut [f64],
+    ) {
+        let (mut prior, mut proposal) = ([0.0; BLOCK], [0.0; BLOCK]);
+        let (prior, proposal) = (&mut prior[..out.len()], &mut proposal[..out.len()]);
+        if const { P::EXIST } {
+            model.log_transition_density_block(t, parents, states, prior);
+        } else {
+            prior.iter_mut().zip(states).for_each(|(log, x)| *log = model.log_initial_density(x));
+        }
+        model.log_likelihood_block(t, states, observation, out);
+        model.log_proposal_density_block(t, parents, states, observation, proposal);
+        for ((log, prior), proposal) in out.iter_mut().zip(prior).zip(proposal) {
+            *log = log_ratio(*prior + *log, *proposal);
+        }
     }
 }
 
@@ -245,5 +433,54 @@ where
 
     fn name(&self) -> String {
         format!("auxiliary {}", self.0.name())
+    }
+
+    const IN_STAGES: bool = F::IN_STAGES;
+    const IN_LANES: bool = F::IN_LANES;
+
+    fn predict_block<P: Parents<Self::State>>(
+        &self,
+        model: &M,
+        t: usize,
+        parents: P,
+        noise: &mut BlockNoise<'_>,
+        out: &mut [Self::State],
+    ) {
+        self.0.predict_block(model, t, parents, noise, out);
+    }
+
+    fn draw_block(
+        &self,
+        model: &M,
+        t: usize,
+        parents: impl Parents<Self::State>,
+        observation: &Self::Observation,
+        noise: &mut BlockNoise<'_>,
+        out: &mut [Self::State],
+    ) {
+        self.0.draw_block(model, t, parents, observation, noise, out);
+    }
+
+    fn log_potential_block<P: Parents<Self::State>>(
+        &self,
+        model: &M,
+        t: usize,
+        parents: P,
+        states: &[Self::State],
+        observation: &Self::Observation,
+        out: &mut [f64],
+    ) {
+        self.0.log_potential_block(model, t, parents, states, observation, out);
+    }
+
+    fn log_look_ahead_block(
+        &self,
+        model: &M,
+        t: usize,
+        parents: impl Parents<Self::State>,
+        observation: &Self::Observation,
+        out: &mut [f64],
+    ) {
+        model.log_look_ahead_block(t, parents, observation, out);
     }
 }

@@ -32,10 +32,13 @@ mod coordinates;
 pub mod distributions;
 mod error;
 mod feynman_kac;
+pub mod lanes;
 pub mod math;
 mod model;
 mod noise;
 mod observation;
+mod parameter;
+mod pointers;
 mod simulate;
 mod weights;
 
@@ -49,6 +52,8 @@ pub mod parallel;
 #[doc(hidden)]
 pub mod simd;
 #[doc(hidden)]
+pub mod stages;
+#[doc(hidden)]
 pub use noise::{columns, counter};
 
 pub use coordinates::{Coordinates, CoordinatesMut};
@@ -58,4 +63,5 @@ pub use model::{DrawObservation, LookAhead, Proposal, StateSpaceModel, Transitio
 pub use noise::{Noise, Stream};
 pub use observation::MaybeObserved;
 pub use simulate::{Simulation, simulate};
+pub use smc_macros::Coordinates;
 pub use weights::Weights;

@@ -1,7 +1,8 @@
 //! The traits that a user's model implements.
 
+use crate::columns::BlockNoise;
+use crate::stages::{NoParents, Parents, draw_each, existing, weigh_each};
 use crate::{Noise, Result};
-use std::sync::Arc;
 
 /// A hidden Markov chain, observed with noise. This is all that a bootstrap filter needs.
 ///
@@ -11,6 +12,8 @@ use std::sync::Arc;
 /// The methods must be pure functions of their arguments: they run on several threads, and may be
 /// called more than once for one particle. A reference to a model is a model too, as is a `Box` or
 /// an `Arc` of one.
+///
+/// A model with sub-steps, counts or long arithmetic is several times faster [in lanes](crate::lanes).
 ///
 /// There is no `dyn StateSpaceModel`, because the methods are compiled into the filter's loop. To
 /// choose a model at run time, `match` and call a function that is generic over the model.
@@ -39,6 +42,59 @@ pub trait StateSpaceModel: Sync {
     fn validate(&self) -> Result<()> {
         Ok(())
     }
+
+    // The loop calls the hidden methods of these traits, a block of particles at a time. `#[lanes]`
+    // replaces them with versions that give the same bits.
+    #[doc(hidden)]
+    const IN_LANES: bool = false;
+
+    #[doc(hidden)]
+    fn initial_block(&self, noise: &mut BlockNoise<'_>, out: &mut [Self::State]) {
+        draw_each(
+            self,
+            NoParents,
+            noise,
+            out,
+            #[inline(always)]
+            |model, _, noise| model.initial(noise),
+        );
+    }
+
+    #[doc(hidden)]
+    fn transition_block(
+        &self,
+        t: usize,
+        parents: impl Parents<Self::State>,
+        noise: &mut BlockNoise<'_>,
+        out: &mut [Self::State],
+    ) {
+        draw_each(
+            self,
+            parents,
+            noise,
+            out,
+            #[inline(always)]
+            move |model, previous, noise| model.transition(t, existing(previous), noise),
+        );
+    }
+
+    #[doc(hidden)]
+    fn log_likelihood_block(
+        &self,
+        t: usize,
+        states: &[Self::State],
+        observation: &Self::Observation,
+        out: &mut [f64],
+    ) {
+        weigh_each(
+            self,
+            NoParents,
+            states,
+            out,
+            #[inline(always)]
+            move |model, _, state| model.log_likelihood(t, state, observation),
+        );
+    }
 }
 
 /// A model whose dynamics have a density. Guided filters and backward smoothing need it.
@@ -52,6 +108,26 @@ pub trait TransitionDensity: StateSpaceModel {
 
     /// The log density of [`transition`](StateSpaceModel::transition) at `state`.
     fn log_transition_density(&self, t: usize, previous: &Self::State, state: &Self::State) -> f64;
+
+    #[doc(hidden)]
+    fn log_transition_density_block(
+        &self,
+        t: usize,
+        parents: impl Parents<Self::State>,
+        states: &[Self::State],
+        out: &mut [f64],
+    ) {
+        weigh_each(
+            self,
+            parents,
+            states,
+            out,
+            #[inline(always)]
+            move |model, previous, state| {
+                model.log_transition_density(t, existing(previous), state)
+            },
+        );
+    }
 }
 
 /// A model that can draw a state with the step's observation in view.
@@ -80,6 +156,49 @@ pub trait Proposal: TransitionDensity {
         state: &Self::State,
         observation: &Self::Observation,
     ) -> f64;
+
+    #[doc(hidden)]
+    const PROPOSAL_IN_LANES: bool = false;
+
+    #[doc(hidden)]
+    fn propose_block(
+        &self,
+        t: usize,
+        parents: impl Parents<Self::State>,
+        observation: &Self::Observation,
+        noise: &mut BlockNoise<'_>,
+        out: &mut [Self::State],
+    ) {
+        draw_each(
+            self,
+            parents,
+            noise,
+            out,
+            #[inline(always)]
+            move |model, previous, noise| model.propose(t, previous, observation, noise),
+        );
+    }
+
+    #[doc(hidden)]
+    fn log_proposal_density_block(
+        &self,
+        t: usize,
+        parents: impl Parents<Self::State>,
+        states: &[Self::State],
+        observation: &Self::Observation,
+        out: &mut [f64],
+    ) {
+        weigh_each(
+            self,
+            parents,
+            states,
+            out,
+            #[inline(always)]
+            move |model, previous, state| {
+                model.log_proposal_density(t, previous, state, observation)
+            },
+        );
+    }
 }
 
 /// A model that can judge a particle by the next observation, before moving it.
@@ -96,6 +215,24 @@ pub trait LookAhead: StateSpaceModel {
         previous: &Self::State,
         observation: &Self::Observation,
     ) -> f64;
+
+    #[doc(hidden)]
+    fn log_look_ahead_block(
+        &self,
+        t: usize,
+        parents: impl Parents<Self::State>,
+        observation: &Self::Observation,
+        out: &mut [f64],
+    ) {
+        weigh_each(
+            self,
+            NoParents,
+            parents,
+            out,
+            #[inline(always)]
+            move |model, _, previous| model.log_look_ahead(t, previous, observation),
+        );
+    }
 }
 
 /// A model that can draw observations. Simulation and forecasts of data need it.
@@ -112,92 +249,3 @@ pub trait DrawObservation: StateSpaceModel {
         noise: &mut impl Noise,
     ) -> Self::Observation;
 }
-
-/// Gives a pointer every ability of the model behind it.
-macro_rules! forward {
-    ($pointer:ty $(, $bound:ident)?) => {
-        impl<M: StateSpaceModel $(+ $bound)?> StateSpaceModel for $pointer {
-            type State = M::State;
-            type Observation = M::Observation;
-
-            #[inline(always)]
-            fn initial(&self, noise: &mut impl Noise) -> M::State {
-                (**self).initial(noise)
-            }
-            #[inline(always)]
-            fn transition(&self, t: usize, previous: &M::State, noise: &mut impl Noise) -> M::State {
-                (**self).transition(t, previous, noise)
-            }
-            #[inline(always)]
-            fn log_likelihood(&self, t: usize, state: &M::State, observation: &M::Observation) -> f64 {
-                (**self).log_likelihood(t, state, observation)
-            }
-            fn validate(&self) -> Result<()> {
-                (**self).validate()
-            }
-        }
-
-        impl<M: TransitionDensity $(+ $bound)?> TransitionDensity for $pointer {
-            #[inline(always)]
-            fn log_initial_density(&self, state: &M::State) -> f64 {
-                (**self).log_initial_density(state)
-            }
-            #[inline(always)]
-            fn log_transition_density(&self, t: usize, previous: &M::State, state: &M::State) -> f64 {
-                (**self).log_transition_density(t, previous, state)
-            }
-        }
-
-        impl<M: Proposal $(+ $bound)?> Proposal for $pointer {
-            #[inline(always)]
-            fn propose(
-                &self,
-                t: usize,
-                previous: Option<&M::State>,
-                observation: &M::Observation,
-                noise: &mut impl Noise,
-            ) -> M::State {
-                (**self).propose(t, previous, observation, noise)
-            }
-            #[inline(always)]
-            fn log_proposal_density(
-                &self,
-                t: usize,
-                previous: Option<&M::State>,
-                state: &M::State,
-                observation: &M::Observation,
-            ) -> f64 {
-                (**self).log_proposal_density(t, previous, state, observation)
-            }
-        }
-
-        impl<M: LookAhead $(+ $bound)?> LookAhead for $pointer {
-            #[inline(always)]
-            fn log_look_ahead(
-                &self,
-                t: usize,
-                previous: &M::State,
-                observation: &M::Observation,
-            ) -> f64 {
-                (**self).log_look_ahead(t, previous, observation)
-            }
-        }
-
-        impl<M: DrawObservation $(+ $bound)?> DrawObservation for $pointer {
-            #[inline(always)]
-            fn draw_observation(
-                &self,
-                t: usize,
-                state: &M::State,
-                noise: &mut impl Noise,
-            ) -> M::Observation {
-                (**self).draw_observation(t, state, noise)
-            }
-        }
-    };
-}
-
-forward!(&M);
-forward!(&mut M);
-forward!(Box<M>);
-forward!(Arc<M>, Send);

@@ -6,6 +6,7 @@
 #![allow(unsafe_code)]
 
 use std::cell::Cell;
+use std::mem::MaybeUninit;
 use std::sync::LazyLock;
 
 /// An instruction set that kernels are compiled for.
@@ -17,6 +18,17 @@ pub enum Level {
     Avx2,
     /// x86-64-v4.
     Avx512,
+}
+
+impl Level {
+    /// What people call it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Portable => "portable code",
+            Self::Avx2 => "AVX2",
+            Self::Avx512 => "AVX-512",
+        }
+    }
 }
 
 fn detect() -> Level {
@@ -82,6 +94,38 @@ pub fn dispatch<R>(kernel: impl FnOnce() -> R) -> R {
         #[inline(always)]
         |(), (), ()| kernel(),
     )
+}
+
+/// [`dispatch`] for a large kernel. On x86-64 the baseline's vectors are too narrow to repay compiling
+/// it a third time, so `instead` serves there.
+#[inline(always)]
+pub fn dispatch_wide<A, R>(
+    arguments: &mut A,
+    kernel: impl FnOnce(&mut A) -> R,
+    instead: impl FnOnce(&mut A) -> R,
+) -> R {
+    let kernel = as_kernel(
+        #[inline(always)]
+        |(), arguments, ()| kernel(arguments),
+    );
+    if const { !cfg!(target_arch = "x86_64") } {
+        return kernel(&(), arguments, &mut ());
+    }
+    match level() {
+        // SAFETY: as in `select`.
+        #[cfg(target_arch = "x86_64")]
+        Level::Avx512 => unsafe { avx512(&(), arguments, &mut (), kernel) },
+        // SAFETY: as in `select`.
+        #[cfg(target_arch = "x86_64")]
+        Level::Avx2 => unsafe { avx2(&(), arguments, &mut (), kernel) },
+        _ => instead(arguments),
+    }
+}
+
+/// Gives a closure the signature of a kernel.
+#[inline(always)]
+fn as_kernel<A, R, K: FnOnce(&(), &mut A, &mut ()) -> R>(kernel: K) -> K {
+    kernel
 }
 
 /// Runs `kernel(model, first, second)`, compiled for the best level, where `model` is a user's type.
@@ -193,9 +237,28 @@ fn running_maximum_avx2(values: &mut [u32], start: u32) -> (&mut [u32], u32) {
     (rest, _mm256_cvtsi256_si32(top) as u32)
 }
 
+/// Writes `make(key)` for each of `keys` to `buffer`, and returns the values, which are never
+/// dropped. `array::map` would copy them once more, and is not always inlined.
+#[inline(always)]
+pub fn map_into<'a, K, T, const N: usize>(
+    keys: &[K; N],
+    buffer: &'a mut [MaybeUninit<T>; N],
+    mut make: impl FnMut(&K) -> T,
+) -> &'a [T] {
+    const { assert!(N.is_multiple_of(8)) };
+    // In groups, so that the loop is unrolled.
+    for (slots, keys) in buffer.as_chunks_mut::<8>().0.iter_mut().zip(keys.as_chunks::<8>().0) {
+        for (slot, key) in slots.iter_mut().zip(keys) {
+            slot.write(make(key));
+        }
+    }
+    // SAFETY: the groups cover the buffer, and each slot was written.
+    unsafe { buffer.assume_init_ref() }
+}
+
 /// Asks Linux to back a large, fresh buffer with huge pages. Touching it for the first time, a small
 /// page at a time, can cost as much as several filter steps.
-pub(crate) fn prefer_huge_pages<T>(buffer: &mut [std::mem::MaybeUninit<T>]) {
+pub(crate) fn prefer_huge_pages<T>(buffer: &mut [MaybeUninit<T>]) {
     const HUGE: usize = 2 << 20;
     let start = buffer.as_mut_ptr().cast::<u8>();
     let skipped = start.align_offset(HUGE);

@@ -1,7 +1,7 @@
 //! A running filter.
 
 use crate::cluster::Cluster;
-use crate::engine::{Engine, Pinned};
+use crate::engine::{Engine, Pinned, StepInput};
 use crate::log_weights::Extent;
 use crate::{Cloud, ParticleFilter, Step};
 use smc_core::block::check_count;
@@ -117,7 +117,13 @@ where
         // Threads never change the result, so the choice may depend on the clock.
         let started = (engine.weights.extent.blocks.len() > 1 && self.threads.are_several())
             .then(Instant::now);
-        let mut job = |workers| engine.step(model, settings, cluster, observation, pinned, workers);
+        let mut job = |workers| {
+            engine.step(
+                model,
+                settings,
+                StepInput { observation, pinned, cluster, workers, clock: &() },
+            )
+        };
         let outcome = if self.threaded { self.threads.run(job) } else { job(Workers::One) };
         let worth = if self.threaded { WORTH_THREADS / 4 } else { WORTH_THREADS };
         self.threaded = started.is_some_and(|started| started.elapsed() > worth);

@@ -25,6 +25,7 @@ impl<M: Sync, F: FeynmanKac<M>, R> Filter<M, F, R> {
                 particles: &last.particles,
                 log_weights: &last.weights.logs,
                 log_sum: LogSum::default(),
+                viable: &last.weights.logs,
             };
             let key = Source::Forecast.key(self.settings.options.seed, t);
             let advance = Advance {
@@ -43,7 +44,7 @@ impl<M: Sync, F: FeynmanKac<M>, R> Filter<M, F, R> {
             let blocks = next.particles.par_chunks_mut(BLOCK);
             (self.threads.run(|workers| {
                 next.weights.write(workers, blocks, &|block, states: &mut [F::State], logs| {
-                    advance.block(block, states, logs)
+                    advance.block(block, states, logs, &())
                 })
             }))
             .map_err(|error| error.at_step(t))?;

@@ -36,7 +36,6 @@
 //! ```
 
 mod advance;
-
 mod cloud;
 mod engine;
 mod filter;
@@ -49,6 +48,7 @@ mod run;
 mod settings;
 pub mod smoothing;
 mod step;
+mod timing;
 pub mod variance;
 
 // Shared by the crates of smc-kit, and no part of its promised surface.
@@ -63,3 +63,4 @@ pub use history::{History, Snapshot};
 pub use run::{Outcome, Run};
 pub use settings::ParticleFilter;
 pub use step::Step;
+pub use timing::Timing;

@@ -40,7 +40,7 @@ pub use {nalgebra, rand, rand_distr};
 pub use smc_core::{
     Auxiliary, Bootstrap, Coordinates, CoordinatesMut, DrawObservation, Error, FeynmanKac, Guided,
     LookAhead, MaybeObserved, Noise, Proposal, Result, Simulation, StateSpaceModel, Stream,
-    TransitionDensity, Weights, distributions, math, simulate,
+    TransitionDensity, Weights, distributions, lanes, math, simulate,
 };
 
 #[doc(inline)]

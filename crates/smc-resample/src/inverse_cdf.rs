@@ -125,6 +125,13 @@ pub trait Points: Copy + Sync {
     /// How many points lie before `position`, which may be a little past the last stratum.
     fn before(&self, position: u64) -> u64;
 
+    /// [`before`](Self::before) less `first`, as a function of the position plus the shift that is
+    /// returned with it. It runs for every particle, so whatever can go into the shift should.
+    #[inline(always)]
+    fn counter_from(self, first: usize) -> (u64, impl Fn(u64) -> usize) {
+        (0, move |position| (self.before(position) as usize).wrapping_sub(first))
+    }
+
     /// The first child of `block`.
     #[inline(always)]
     fn first_child(&self, weights: &Weights<'_>, block: usize) -> usize {
@@ -144,6 +151,13 @@ impl Points for SharedOffset {
     #[inline(always)]
     fn before(&self, position: u64) -> u64 {
         self.0.split(position.wrapping_add(self.0.width() - 1 - self.0.offset(self.1))).0
+    }
+    #[inline(always)]
+    fn counter_from(self, first: usize) -> (u64, impl Fn(u64) -> usize) {
+        let Self(strata, bits) = self;
+        let shift =
+            (strata.width() - 1 - strata.offset(bits)).wrapping_sub(first as u64 * strata.width());
+        (shift, move |position| strata.split(position).0 as usize)
     }
 }
 
@@ -228,8 +242,8 @@ pub fn invert_blocks(
                 strata.particle_lengths(weights, block, &mut lengths),
                 strata.block_start(weights, block),
             );
-            let slot = move |start| (points.before(start) as usize).wrapping_sub(children.start);
-            lay_out(out, (block * BLOCK) as u32, start, lengths, slot);
+            let (shift, slot) = points.counter_from(children.start);
+            lay_out(out, (block * BLOCK) as u32, start.wrapping_add(shift), lengths, slot);
         }
     });
 }

@@ -1,15 +1,14 @@
 //! The binomial distribution.
 
 use super::Distribution;
-use super::counts::{INVERTED_BELOW, invert, log_binomial};
-use crate::math::{exp, ln_1p};
-use crate::{Error, Noise, Result};
-use rand::RngExt;
+use super::counts::to_integer;
+use crate::lanes::kernels::{counts, quantile};
+use crate::parameter::Parameter;
+use crate::{Noise, Result};
 
 /// The number of successes in independent trials.
 ///
-/// Where fewer than 40 successes or 40 failures are expected, a draw inverts one uniform.
-/// Otherwise it is pseudo-random.
+/// A draw is the quantile of one uniform, for any number of trials.
 ///
 /// ```
 /// use smc_core::distributions::{Binomial, Distribution};
@@ -33,41 +32,43 @@ impl Binomial {
     fn is_valid(&self) -> bool {
         (0.0..=1.0).contains(&self.probability)
     }
+
+    /// The quantile, for a valid probability.
+    #[inline(never)]
+    pub(super) fn quantile(self, level: f64) -> u64 {
+        let rounded = self.trials as f64;
+        let lost = if self.trials < 1 << 53 {
+            0.0
+        } else {
+            (i128::from(self.trials) - rounded as i128) as f64
+        };
+        let (rarer, flipped) = quantile::binomial(rounded, lost, self.probability, level);
+        let rarer = to_integer(&rarer).map_or(self.trials, |count| count.min(self.trials));
+        if flipped.any() { self.trials - rarer } else { rarer }
+    }
 }
 
 impl Distribution for Binomial {
     type Value = u64;
 
-    #[inline(always)]
+    #[inline]
     fn log_density(&self, value: &u64) -> f64 {
-        let counts = [*value as f64, self.trials.saturating_sub(*value) as f64];
-        let inside = log_binomial(counts, [self.probability, 1.0 - self.probability]);
-        let log = if *value <= self.trials { inside } else { f64::NEG_INFINITY };
-        if self.is_valid() { log } else { f64::NAN }
+        let failures = self.trials.saturating_sub(*value);
+        let log = counts::binomial(*value as f64, failures as f64, self.probability);
+        if *value > self.trials && self.is_valid() { f64::NEG_INFINITY } else { log }
     }
 
-    #[inline]
+    #[inline(always)]
     fn draw(&self, noise: &mut impl Noise) -> u64 {
         let level = noise.uniform();
         if !self.is_valid() {
             super::refuse(self, noise);
             return 0;
         }
-        // The rarer outcome is counted, from the matching end of the uniform.
-        let flipped = self.probability > 0.5;
-        let (p, level) =
-            if flipped { (1.0 - self.probability, 1.0 - level) } else { (self.probability, level) };
-        let (n, odds) = (self.trials as f64, p / (1.0 - p));
-        let count =
-            match (n * p >= INVERTED_BELOW).then(|| rand_distr::Binomial::new(self.trials, p)) {
-                Some(Ok(binomial)) => noise.sample(binomial),
-                _ => invert(level, exp(n * ln_1p(-p)), |k| odds * (n - k) / (k + 1.0)),
-            };
-        if flipped { self.trials - count } else { count }
+        self.quantile(level)
     }
 
     fn validate(&self) -> Result<()> {
-        let name = "the probability of a binomial distribution";
-        Error::require(self.is_valid(), name, self.probability, "between 0 and 1")
+        Parameter::BinomialProbability.require(self.is_valid(), self.probability)
     }
 }

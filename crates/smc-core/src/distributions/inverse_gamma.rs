@@ -1,8 +1,10 @@
 //! The inverse gamma distribution.
 
 use super::{Distribution, Gamma};
+use crate::lanes::kernels::{continuous, is_positive};
 use crate::math::ln;
-use crate::{Error, Noise, Result};
+use crate::parameter::Parameter;
+use crate::{Noise, Result};
 
 /// The distribution of the reciprocal of a [`Gamma`] variable, and the usual prior for a variance.
 /// Its density is `scaleᵃ x⁻ᵃ⁻¹ exp(-scale / x) / Γ(a)` for the shape `a`.
@@ -29,22 +31,28 @@ impl InverseGamma {
 impl Distribution for InverseGamma {
     type Value = f64;
 
-    #[inline(always)]
+    #[inline]
     fn log_density(&self, value: &f64) -> f64 {
-        // Outside the support any value will do, to let an invalid parameter show as NaN.
-        let outside = *value <= 0.0 || *value == f64::INFINITY;
-        let x = if outside { 1.0 } else { *value };
-        let inside = Gamma::from_rate(self.shape, self.scale).log_density(&(1.0 / x)) - 2.0 * ln(x);
-        inside + if outside { f64::NEG_INFINITY } else { 0.0 }
+        let (Self { shape, scale }, log) = (*self, ln(*value));
+        if !is_positive(shape).any() {
+            Parameter::InverseGammaShape.nan()
+        } else if !is_positive(scale).any() {
+            Parameter::InverseGammaScale.nan()
+        } else if *value <= 0.0 || *value == f64::INFINITY {
+            f64::NEG_INFINITY
+        } else {
+            continuous::gamma_of_log(scale / value, shape, || ln(scale) - log) - log
+        }
     }
 
     #[inline]
     fn draw(&self, noise: &mut impl Noise) -> f64 {
-        1.0 / Gamma::from_rate(self.shape, self.scale).draw(noise)
+        let value = 1.0 / Gamma::from_rate(self.shape, self.scale).draw(noise);
+        if value < f64::MIN_POSITIVE { f64::MIN_POSITIVE } else { value }
     }
 
     fn validate(&self) -> Result<()> {
-        Error::require_positive("the shape of an inverse gamma distribution", self.shape)?;
-        Error::require_positive("the scale of an inverse gamma distribution", self.scale)
+        Parameter::InverseGammaShape.require(is_positive(self.shape).any(), self.shape)?;
+        Parameter::InverseGammaScale.require(is_positive(self.scale).any(), self.scale)
     }
 }

@@ -1,7 +1,8 @@
 //! The log-normal distribution.
 
 use super::{Distribution, Normal};
-use crate::math::{exp, ln};
+use crate::lanes::kernels::continuous;
+use crate::math::exp;
 use crate::{Error, Noise, Result};
 
 /// The distribution of the exponential of a normal variable.
@@ -18,8 +19,8 @@ pub struct LogNormal {
 }
 
 impl LogNormal {
-    /// From the mean and the standard deviation of the logarithm. A standard deviation of 0 can be
-    /// drawn from, and has no density.
+    /// From the mean and the standard deviation of the logarithm. A standard deviation of 0 is a
+    /// point mass, as in [`Normal::new`].
     #[inline(always)]
     pub fn new(mean_of_log: f64, sd_of_log: f64) -> Self {
         Self { mean_of_log, sd_of_log }
@@ -31,11 +32,7 @@ impl Distribution for LogNormal {
 
     #[inline(always)]
     fn log_density(&self, value: &f64) -> f64 {
-        // Outside the support any logarithm will do, to let an invalid parameter show as NaN.
-        let outside = *value <= 0.0;
-        let log = ln(if outside { 1.0 } else { *value });
-        let inside = Normal::new(self.mean_of_log, self.sd_of_log).log_density(&log) - log;
-        inside + if outside { f64::NEG_INFINITY } else { 0.0 }
+        continuous::log_normal(*value, self.mean_of_log, self.sd_of_log)
     }
 
     #[inline(always)]

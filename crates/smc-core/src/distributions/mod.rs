@@ -2,10 +2,12 @@
 //!
 //! They are made to be built inside a model, once per particle, so constructors cannot fail. An
 //! invalid parameter is never silent: it gives a NaN log density, which a filter reports with the
-//! step and the particle, and a NaN draw or, for a count, a call of [`Noise::fail`].
+//! step, the particle and the parameter, and a NaN draw or, for a count, a call of [`Noise::fail`].
 //! [`Distribution::validate`] names the parameter. A value outside the support has log density -∞.
 //! So has every value under a mean or a rate that has overflowed to infinity, which lets a filter
 //! drop the particle at fault.
+//!
+//! A model [in lanes](crate::lanes) has the same draws and densities, with the same bits.
 //!
 //! ```
 //! use smc_core::Stream;
@@ -22,7 +24,9 @@
 mod binomial;
 mod categorical;
 mod counts;
+mod euler_multinomial;
 mod gamma;
+mod gamma_white_noise;
 mod inverse_gamma;
 mod log_normal;
 mod multivariate_normal;
@@ -34,7 +38,9 @@ mod uniform;
 
 pub use binomial::Binomial;
 pub use categorical::Categorical;
+pub use euler_multinomial::EulerMultinomial;
 pub use gamma::Gamma;
+pub use gamma_white_noise::GammaWhiteNoise;
 pub use inverse_gamma::InverseGamma;
 pub use log_normal::LogNormal;
 pub use multivariate_normal::MultivariateNormal;

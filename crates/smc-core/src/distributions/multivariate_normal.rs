@@ -1,6 +1,7 @@
 //! The multivariate normal distribution.
 
 use super::Distribution;
+use crate::lanes::kernels::gaussian::{self, Factors};
 use crate::math::{LN_SQRT_TAU, ln};
 use crate::{Error, Noise, Result};
 use nalgebra::allocator::Allocator;
@@ -113,11 +114,16 @@ where
         Self::new(self.mean.clone(), covariance).log_density(&residual) + correction
     }
 
-    /// Whether to skip the zeros of a diagonal covariance. In a small fixed dimension, that branch
-    /// would cost more than the zeros do.
     #[inline(always)]
-    fn skips_zeros(&self) -> bool {
-        D::try_to_usize().is_none_or(|n| n > 8) && self.is_diagonal
+    pub(crate) fn factors(&self) -> Factors<'_> {
+        Factors {
+            mean: self.mean.as_slice(),
+            factor: self.factor.as_slice(),
+            whitener: self.whitener.as_slice(),
+            log_normaliser: self.log_normaliser,
+            // In a small fixed dimension, the branch would cost more than the zeros do.
+            diagonal: D::try_to_usize().is_none_or(|n| n > 4) && self.is_diagonal,
+        }
     }
 }
 
@@ -129,37 +135,16 @@ where
 
     #[inline(always)]
     fn log_density(&self, value: &Self::Value) -> f64 {
-        let (mean, value, whitener) =
-            (self.mean.as_slice(), value.as_slice(), self.whitener.as_slice());
-        let n = mean.len();
-        if value.len() != n {
-            return f64::NAN;
-        }
-        let mut square = 0.0;
-        for i in 0..n {
-            let row = &whitener[i * n..][..n];
-            let mut white = row[i] * (value[i] - mean[i]);
-            if !self.skips_zeros() {
-                for j in 0..i {
-                    white += row[j] * (value[j] - mean[j]);
-                }
-            }
-            square += white * white;
-        }
-        -0.5 * square - self.log_normaliser
+        gaussian::log_density(value.as_slice(), self.factors())
     }
 
     #[inline(always)]
     fn draw(&self, noise: &mut impl Noise) -> Self::Value {
         let mut value = self.mean.clone();
-        let (out, factor) = (value.as_mut_slice(), self.factor.as_slice());
-        let n = out.len();
-        for j in 0..n {
-            let (normal, column) = (noise.normal(), &factor[j * n..][..n]);
-            for i in j..if self.skips_zeros() { j + 1 } else { n } {
-                out[i] += column[i] * normal;
-            }
+        for normal in value.as_mut_slice() {
+            *normal = noise.normal();
         }
+        gaussian::colour(value.as_mut_slice(), self.factors());
         value
     }
 

@@ -1,14 +1,15 @@
 //! The negative binomial distribution.
 
-use super::counts::log_binomial;
-use super::{Distribution, Gamma, Poisson, positive};
-use crate::math::ln;
+use super::Distribution;
+use super::counts::{FITS, to_integer};
+use crate::lanes::kernels::{counts, is_not_negative, quantile};
+use crate::parameter::Parameter;
 use crate::{Error, Noise, Result};
 
 /// An overdispersed count, with variance `mean + mean² / size`: a Poisson count whose rate is gamma.
 ///
 /// It is also the number of failures before `size` successes, in trials that succeed with
-/// probability `size / (size + mean)`.
+/// probability `size / (size + mean)`. A draw is the quantile of one uniform.
 ///
 /// ```
 /// use smc_core::distributions::{Distribution, NegativeBinomial};
@@ -22,35 +23,40 @@ pub struct NegativeBinomial {
 }
 
 impl NegativeBinomial {
-    /// From the mean, which may be 0, and the size. A large size approaches the Poisson distribution.
+    /// From the mean, which may be 0, and the size. An infinite size gives the Poisson distribution.
     #[inline(always)]
     pub fn from_mean(mean: f64, size: f64) -> Self {
         Self { mean, size }
+    }
+
+    #[inline(never)]
+    fn quantile(self, level: f64) -> Result<u64> {
+        self.validate()?;
+        to_integer(&quantile::negative_binomial(self.mean, self.size, level)).ok_or_else(|| {
+            Error::invalid("the mean of a negative binomial distribution", self.mean, FITS)
+        })
     }
 }
 
 impl Distribution for NegativeBinomial {
     type Value = u64;
 
-    #[inline(always)]
+    #[inline]
     fn log_density(&self, value: &u64) -> f64 {
-        let (count, size, mean) = (*value as f64, positive(self.size), self.mean);
-        let probabilities = [size / (size + mean), 1.0 / (1.0 + size / mean)];
-        let log = log_binomial([size, count], probabilities) + ln(size / (size + count));
-        if mean >= 0.0 { log } else { f64::NAN }
+        counts::negative_binomial(*value as f64, self.mean, self.size)
+    }
+
+    #[inline(always)]
+    fn draw(&self, noise: &mut impl Noise) -> u64 {
+        self.quantile(noise.uniform()).unwrap_or_else(|error| {
+            noise.fail(error);
+            0
+        })
     }
 
     #[inline]
-    fn draw(&self, noise: &mut impl Noise) -> u64 {
-        let rate = self.mean * Gamma::from_rate(self.size, self.size).draw(noise);
-        if !(self.mean >= 0.0 && rate.is_finite()) {
-            super::refuse(self, noise);
-        }
-        Poisson::new(rate).draw(noise)
-    }
-
     fn validate(&self) -> Result<()> {
-        super::require_not_negative("the mean of a negative binomial distribution", self.mean)?;
-        Error::require_positive("the size of a negative binomial distribution", self.size)
+        Parameter::NegativeBinomialMean.require(is_not_negative(self.mean).any(), self.mean)?;
+        Parameter::NegativeBinomialSize.require(self.size > 0.0, self.size)
     }
 }

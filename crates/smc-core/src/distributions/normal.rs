@@ -1,7 +1,8 @@
 //! The normal distribution.
 
 use super::Distribution;
-use crate::math::{LN_SQRT_TAU, exp, ln};
+use crate::lanes::kernels::continuous::{checked_sd, standardised};
+use crate::math::{exp, ln};
 use crate::{Error, Noise, Result};
 
 /// The normal distribution, with density `exp(-(x - mean)² / (2 sd²)) / (sd √(2π))`.
@@ -17,26 +18,24 @@ pub struct Normal {
     // Each constructor gives all three. After inlining, those that go unused cost nothing.
     sd: f64,
     log_sd: f64,
-    precision: f64,
+    inverse_sd: f64,
 }
 
 impl Normal {
-    /// From the mean and the standard deviation. A standard deviation of 0 can be drawn from, and
-    /// has no density.
+    /// From the mean and the standard deviation.
+    ///
+    /// A standard deviation of 0 is a point mass. Its log density is -∞ away from the mean, which
+    /// drops a particle, and +∞ at it. [`validate`](Distribution::validate) refuses it.
     #[inline(always)]
     pub fn new(mean: f64, sd: f64) -> Self {
-        Self {
-            mean,
-            sd: if sd >= 0.0 { sd } else { f64::NAN },
-            log_sd: ln(sd),
-            precision: 1.0 / (sd * sd),
-        }
+        let sd = checked_sd(sd);
+        Self { mean, sd, log_sd: ln(sd), inverse_sd: 1.0 / sd }
     }
 
     /// From the mean and the variance.
     #[inline(always)]
     pub fn from_variance(mean: f64, variance: f64) -> Self {
-        Self { mean, sd: variance.sqrt(), log_sd: 0.5 * ln(variance), precision: 1.0 / variance }
+        Self::new(mean, variance.sqrt())
     }
 
     /// From the mean and the logarithm of the variance.
@@ -46,7 +45,7 @@ impl Normal {
             mean,
             sd: exp(0.5 * log_variance),
             log_sd: 0.5 * log_variance,
-            precision: exp(-log_variance),
+            inverse_sd: exp(-0.5 * log_variance),
         }
     }
 }
@@ -56,8 +55,7 @@ impl Distribution for Normal {
 
     #[inline(always)]
     fn log_density(&self, value: &f64) -> f64 {
-        let distance = value - self.mean;
-        (-0.5 * distance * distance) * self.precision - (self.log_sd + LN_SQRT_TAU)
+        standardised(value - self.mean, self.inverse_sd, self.log_sd)
     }
 
     #[inline(always)]

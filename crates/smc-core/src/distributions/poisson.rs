@@ -1,16 +1,15 @@
 //! The Poisson distribution.
 
 use super::Distribution;
-use super::counts::{INVERTED_BELOW, invert, log_poisson};
+use super::counts::{FITS, to_integer};
+use crate::lanes::kernels::{counts, is_not_negative, quantile};
 use crate::math::{exp, ln};
+use crate::parameter::Parameter;
 use crate::{Error, Noise, Result};
-use rand::RngExt;
-
-const RATE: &str = "the rate of a Poisson distribution";
 
 /// The Poisson distribution, with probabilities `rateᵏ exp(-rate) / k!`.
 ///
-/// Below a rate of 40 a draw inverts one uniform; above, it is pseudo-random.
+/// A draw is the quantile of one uniform, at any rate.
 ///
 /// ```
 /// use smc_core::distributions::{Distribution, Poisson};
@@ -37,34 +36,34 @@ impl Poisson {
     }
 }
 
+#[inline(never)]
+fn quantile(rate: f64, level: f64) -> Option<u64> {
+    if is_not_negative(rate).any() { to_integer(&quantile::poisson(rate, level)) } else { None }
+}
+
+#[cold]
+fn refusal(rate: f64) -> Error {
+    let overflow = || Error::invalid("the rate of a Poisson distribution", rate, FITS);
+    Poisson::new(rate).validate().err().unwrap_or_else(overflow)
+}
+
 impl Distribution for Poisson {
     type Value = u64;
 
     #[inline(always)]
     fn log_density(&self, value: &u64) -> f64 {
-        let rate = if self.rate >= 0.0 { self.rate } else { f64::NAN };
-        log_poisson(*value as f64, rate, self.log_rate)
+        counts::poisson(*value as f64, self.rate, self.log_rate)
     }
 
-    #[inline]
+    #[inline(always)]
     fn draw(&self, noise: &mut impl Noise) -> u64 {
-        // Taken at every rate, so that the particle's later draws keep their dimensions.
-        let (level, rate) = (noise.uniform(), self.rate);
-        if (0.0..INVERTED_BELOW).contains(&rate) {
-            return invert(level, exp(-rate), |k| rate / (k + 1.0));
-        }
-        match rand_distr::Poisson::new(rate) {
-            Ok(poisson) => noise.sample(poisson) as u64,
-            Err(_) => {
-                let overflow =
-                    || Error::invalid(RATE, rate, "below 1.8e19 for a draw to fit in a u64");
-                noise.fail(self.validate().err().unwrap_or_else(overflow));
-                0
-            }
-        }
+        quantile(self.rate, noise.uniform()).unwrap_or_else(|| {
+            noise.fail(refusal(self.rate));
+            0
+        })
     }
 
     fn validate(&self) -> Result<()> {
-        super::require_not_negative(RATE, self.rate)
+        Parameter::PoissonRate.require(is_not_negative(self.rate).any(), self.rate)
     }
 }

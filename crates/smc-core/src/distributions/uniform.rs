@@ -2,6 +2,7 @@
 
 use super::{Distribution, positive};
 use crate::math::ln;
+use crate::parameter::Parameter;
 use crate::{Error, Noise, Result};
 
 /// The uniform distribution on an interval, both ends included.
@@ -33,7 +34,8 @@ impl Distribution for Uniform {
     fn log_density(&self, value: &f64) -> f64 {
         let outside = if value.is_nan() { f64::NAN } else { f64::NEG_INFINITY };
         let indicator = if (self.low..=self.high).contains(value) { 0.0 } else { outside };
-        indicator - ln(positive(self.high - self.low))
+        let width = positive(self.high - self.low);
+        if width.is_nan() { Parameter::UniformWidth.nan() } else { indicator - ln(width) }
     }
 
     #[inline(always)]
@@ -45,6 +47,7 @@ impl Distribution for Uniform {
     fn validate(&self) -> Result<()> {
         Error::require_finite("the lower end of a uniform distribution", self.low)?;
         Error::require_finite("the upper end of a uniform distribution", self.high)?;
-        Error::require_positive("the width of a uniform distribution", self.high - self.low)
+        let width = self.high - self.low;
+        Parameter::UniformWidth.require(!positive(width).is_nan(), width)
     }
 }

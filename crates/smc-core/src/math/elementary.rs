@@ -1,12 +1,12 @@
-//! `exp` and `ln`. The coefficients are least-squares fits of relative error at Chebyshev nodes.
+//! Exponentials and logarithms. The coefficients are least-squares fits of relative error at Chebyshev nodes.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 /// ln 2 in two parts. The first has 32 bits, so its product with an exponent is exact.
-const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0x1F_FFFF);
-const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+pub(super) const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0x1F_FFFF);
+pub(super) const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 /// Adding 1.5 · 2⁵² rounds to an integer, and leaves that integer in the low bits.
-const ROUND: f64 = 6_755_399_441_055_744.0;
+pub(crate) const ROUND: f64 = 6_755_399_441_055_744.0;
 
 /// `Σ coefficients[k] · xᵏ`, as even and odd halves to shorten the chain of dependent operations.
 #[inline(always)]
@@ -39,6 +39,36 @@ fn power_of_two(bits: u64) -> f64 {
     f64::from_bits((bits << 52).wrapping_add(1f64.to_bits()))
 }
 
+/// Writes `x + low` as `k ln 2 + r`. Returns `(eʳ - 1) / 2`, and bits that end in those of `k`.
+#[inline(always)]
+fn reduce(x: f64, low: f64) -> (f64, u64) {
+    let shifted = x * LOG2_E + ROUND;
+    let k = shifted - ROUND;
+    let r = x - k * LN_2_HIGH - (k * LN_2_LOW - low);
+    let (even, odd) = even_and_odd(
+        r,
+        [1008.3057023076049, 112.030933781652],
+        [504.15285115380243, 14.002729294676808, 0.033318185311825385],
+    );
+    (odd / (even - odd), shifted.to_bits())
+}
+
+/// `2ᵏ⁺¹ · x`. That power may be out of range, so it comes in two halves.
+#[inline(always)]
+fn scale_up(x: f64, k: u64) -> f64 {
+    let half = k >> 1;
+    x * power_of_two(half.wrapping_add(1)) * power_of_two(k.wrapping_sub(half))
+}
+
+/// `exp(x + low)`, where `|low|` is below 10⁻⁴ and holds digits that `x` has no room for.
+#[inline(always)]
+pub(super) fn exp_of_sum(x: f64, low: f64) -> f64 {
+    let x = if x < -746.0 { -746.0 } else { x };
+    let x = if x > 710.0 { 710.0 } else { x };
+    let (half_excess, k) = reduce(x, low);
+    scale_up(0.5 + half_excess, k)
+}
+
 /// `eˣ`, within 2 units in the last place of the correctly rounded value.
 ///
 /// Underflow is gradual, overflow gives +∞, `exp(-∞)` is 0, and NaN gives NaN.
@@ -48,22 +78,25 @@ fn power_of_two(bits: u64) -> f64 {
 /// ```
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
-    let x = if x < -746.0 { -746.0 } else { x };
-    let x = if x > 710.0 { 710.0 } else { x };
-    // eˣ = 2ᵏ · eʳ, with |r| ≤ ln 2 / 2.
-    let shifted = x * LOG2_E + ROUND;
-    let k = shifted - ROUND;
-    let r = x - k * LN_2_HIGH - k * LN_2_LOW;
-    let (even, odd) = even_and_odd(
-        r,
-        [1008.3057023076049, 112.030933781652],
-        [504.15285115380243, 14.002729294676808, 0.033318185311825385],
-    );
-    // The first factor is eʳ / 2. The rest, 2ᵏ⁺¹, may be out of range, so it comes in two halves.
-    let half = shifted.to_bits() >> 1;
-    (0.5 + odd / (even - odd))
-        * power_of_two(half.wrapping_add(1))
-        * power_of_two(shifted.to_bits().wrapping_sub(half))
+    exp_of_sum(x, 0.0)
+}
+
+/// `eˣ - 1`, within 4 units in the last place, however small `x` is.
+///
+/// It is -1 at -∞, overflows to +∞, and keeps the sign of a zero.
+///
+/// ```
+/// assert_eq!(smc_core::math::exp_m1(1e-20), 1e-20);
+/// ```
+#[inline(always)]
+pub fn exp_m1(x: f64) -> f64 {
+    let inside = if x < -40.0 { -40.0 } else { x };
+    let inside = if inside > 710.0 { 710.0 } else { inside };
+    let (half_excess, k) = reduce(inside, 0.0);
+    // 2ᵏ eʳ - 1 = 4 (2ᵏ⁻¹ (eʳ - 1) / 2 + (2ᵏ⁻² - ¼)), whose powers stay in range.
+    let power = power_of_two(k.wrapping_sub(1));
+    let regular = 4.0 * (power * half_excess + (0.5 * power - 0.25));
+    if x.abs() < 1e-17 { x } else { regular }
 }
 
 /// A faster `eˣ` for a log-weight `x ≤ 0`. It errs as a change in the last bit of `x` would, and is
@@ -83,31 +116,54 @@ pub fn exp_weight(x: f64) -> f64 {
 
 /// Writes a positive, normal `x` as `2ᵏ · (1 + f)` with `1 + f` in [√½, √2). Returns `k - scale` and `f`.
 #[inline(always)]
-pub(crate) fn split_exponent(x: f64, scale: f64) -> (f64, f64) {
+pub(crate) const fn split_exponent(x: f64, scale: f64) -> (f64, f64) {
     let bits = x.to_bits().wrapping_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
     let k = f64::from_bits(ROUND.to_bits() | (bits >> 52)) - (ROUND + 1023.0 + scale);
     (k, f64::from_bits((bits & ((1 << 52) - 1)).wrapping_add(FRAC_1_SQRT_2.to_bits())) - 1.0)
 }
 
-/// `ln(x · 2^-scale)` for a positive, finite `x` that is not subnormal.
+/// `s = f / (2 + f)`, and the `tail` for which `ln(1 + f) = 2 artanh(s) = 2s + s·tail`.
 #[inline(always)]
-fn ln_scaled(x: f64, scale: f64) -> f64 {
-    let (k, f) = split_exponent(x, scale);
-    // ln(1 + f) = 2 artanh(s) = 2s + s·tail, and 2s = f - s·f.
+pub(super) const fn artanh_terms(f: f64) -> (f64, f64) {
     let s = f / (2.0 + f);
     let z = s * s;
     let w = z * z;
     let even = 0.666666666666667
         + w * (0.28571428626186746 + w * (0.18182891794864686 + w * 0.14617589150677499));
     let odd = 0.3999999999989906 + w * (0.22222211099110173 + w * 0.15331630977520247);
-    let tail = z * even + w * odd;
+    (s, z * even + w * odd)
+}
+
+/// [`split_exponent`] for any positive, finite `x`.
+#[inline(always)]
+pub(super) fn split_any(x: f64) -> (f64, f64) {
+    let tiny = x < f64::MIN_POSITIVE;
+    split_exponent(x * if tiny { (1u64 << 54) as f64 } else { 1.0 }, if tiny { 54.0 } else { 0.0 })
+}
+
+/// `ln(2ᵏ (1 + f))`.
+#[inline(always)]
+const fn ln_split((k, f): (f64, f64)) -> f64 {
+    // 2s = f - s·f.
+    let (s, tail) = artanh_terms(f);
     k * LN_2_HIGH + (f - (s * (f - tail) - k * LN_2_LOW))
+}
+
+/// What to add to the logarithm of `x`, computed as if `x` were positive and finite, to mend it
+/// where it is not. Added rather than selected, so that the compiler does not branch around the work.
+#[inline(always)]
+pub(super) fn ln_special(x: f64) -> f64 {
+    // A NaN is passed on as it is, since its bits may name a parameter.
+    let special = if x > 0.0 { 0.0 } else { x };
+    let special = if x < 0.0 { f64::NAN } else { special };
+    let special = if x == 0.0 { f64::NEG_INFINITY } else { special };
+    if x == f64::INFINITY { x } else { special }
 }
 
 /// [`ln`] for a positive, finite `x` that is not subnormal.
 #[inline(always)]
-pub fn ln_normal(x: f64) -> f64 {
-    ln_scaled(x, 0.0)
+pub const fn ln_normal(x: f64) -> f64 {
+    ln_split(split_exponent(x, 0.0))
 }
 
 /// The natural logarithm, within 1 unit in the last place of the correctly rounded value.
@@ -120,13 +176,28 @@ pub fn ln_normal(x: f64) -> f64 {
 /// ```
 #[inline(always)]
 pub fn ln(x: f64) -> f64 {
-    let tiny = x < f64::MIN_POSITIVE;
-    let regular =
-        ln_scaled(x * if tiny { (1u64 << 54) as f64 } else { 1.0 }, if tiny { 54.0 } else { 0.0 });
-    // Added rather than selected, so that the compiler has no reason to branch around the work.
-    let special = if x > 0.0 { 0.0 } else { f64::NAN };
-    let special = if x == 0.0 { f64::NEG_INFINITY } else { special };
-    regular + if x == f64::INFINITY { x } else { special }
+    ln_split(split_any(x)) + ln_special(x)
+}
+
+/// [`ln_1p`] for a finite `x` above -1.
+#[inline(always)]
+pub(crate) fn ln_1p_regular(x: f64) -> f64 {
+    let sum = 1.0 + x;
+    // The second term is the first-order effect of the rounding of the sum.
+    (ln_normal(sum) + (x - (sum - 1.0)) / sum).copysign(x)
+}
+
+/// `ln(1 + x)`, within 2 units in the last place, however small `x` is.
+///
+/// It is -∞ at -1 and NaN below, and keeps the sign of a zero.
+///
+/// ```
+/// assert_eq!(smc_core::math::ln_1p(1e-20), 1e-20);
+/// ```
+#[inline(always)]
+pub fn ln_1p(x: f64) -> f64 {
+    let (regular, special) = (ln_1p_regular(x), ln_special(1.0 + x));
+    if special == 0.0 { regular } else { special }
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
-//! The logarithm of the gamma function, by Stirling's series, and `ln(1 + x)`.
+//! The logarithm of the gamma function, by Stirling's series.
 
-use super::{ln, polynomial};
+use super::{ln, ln_normal, polynomial};
 
 /// From here up, the series below is exact to rounding. Smaller arguments are raised by this much.
 const SHIFT: f64 = 10.0;
@@ -28,8 +28,7 @@ pub(crate) fn stirling_gap(x: f64) -> f64 {
     // (x + 1) ⋯ (x + 10), with the factors paired from the two ends.
     let pair = x * (x + 11.0);
     let product = (pair + 10.0) * (pair + 18.0) * (pair + 24.0) * (pair + 28.0) * (pair + 30.0);
-    let lowering = z * log_z - SHIFT - ln(product) - x * ln(x);
-    let gap = gap + if small { lowering } else { 0.0 };
+    let gap = if small { gap + (z * log_z - SHIFT - ln(product) - x * ln(x)) } else { gap };
     if x == 0.0 { 0.0 } else { gap }
 }
 
@@ -47,14 +46,21 @@ pub fn ln_gamma(x: f64) -> f64 {
     if x == f64::INFINITY { x } else { regular }
 }
 
-/// `ln(1 + x)`, which keeps its relative accuracy for small `x`.
-#[inline(always)]
-pub(crate) fn ln_1p(x: f64) -> f64 {
-    let sum = 1.0 + x;
-    // The first-order effect of the rounding of the sum. It is NaN at -1 and ∞, which need none.
-    let correction = (x - (sum - 1.0)) / sum;
-    ln(sum) + if correction.is_nan() { 0.0 } else { correction }
-}
+/// The counts whose log factorial is in [`LN_FACTORIALS`]. Up to here the textbook form of a count's
+/// log probability, a difference of such terms, errs by less than 10⁻¹¹.
+pub(crate) const TABULATED: usize = 1024;
+
+/// `ln k!`, as a compensated sum.
+pub(crate) static LN_FACTORIALS: [f64; TABULATED] = {
+    let (mut table, mut lost, mut k) = ([0.0; TABULATED], 0.0, 2);
+    while k < TABULATED {
+        let term = ln_normal(k as f64) + lost;
+        table[k] = table[k - 1] + term;
+        lost = term - (table[k] - table[k - 1]);
+        k += 1;
+    }
+    table
+};
 
 #[cfg(test)]
 mod tests {
@@ -72,6 +78,9 @@ mod tests {
                     "ln_gamma({x})"
                 );
             }
+        }
+        for (k, log) in LN_FACTORIALS.iter().enumerate() {
+            assert!((log - libm::lgamma(k as f64 + 1.0)).abs() <= 4e-16 * log, "ln {k}!");
         }
         assert_eq!([1.0, 2.0].map(ln_gamma), [0.0; 2]);
         assert_eq!([0.0, f64::MAX, f64::INFINITY].map(ln_gamma), [f64::INFINITY; 3]);

@@ -84,6 +84,19 @@ pub fn normal_quantile(p: f64) -> f64 {
     if w < TAIL { centre(p, w) } else { tail.copysign(p - 0.5) }
 }
 
+/// [`normal_quantile`] for one `p` in (0, 1) that is not subnormal, with a branch for the tails.
+#[inline(always)]
+pub(crate) fn one_normal_quantile(p: f64) -> f64 {
+    let w = -ln_normal(4.0 * p * (1.0 - p));
+    if w < TAIL { centre(p, w) } else { in_tail(p) }
+}
+
+#[cold]
+#[inline(never)]
+fn in_tail(p: f64) -> f64 {
+    normal_quantile(p)
+}
+
 /// Replaces each `p` in (0, 1), not subnormal, by `normal_quantile(p)`, at about half the cost: only the
 /// rare values in the tails pay for the tail formula.
 pub fn normal_quantiles(values: &mut [f64]) {

@@ -3,15 +3,17 @@
 //! A particle's k-th normal is its entry in normal column k, and likewise for uniforms. Reading an
 //! entry does not test whether the column was filled, so the model's loop has no branch in it. An
 //! unfilled column holds stale draws; if a particle reached one, the block is run again with that
-//! column filled. The result is what it would be with every column filled from the start.
+//! column filled. The result is what it would be with every column filled from the start. A model in
+//! lanes tests once for a whole pack, so it has a missing column filled on the spot.
 
+use super::overflow::Overflow;
 use super::{Noise, Stream, counter};
-use crate::block::BLOCK;
+use crate::block::{BLOCK, PACK};
 use crate::{Error, Result};
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// Columns of each kind. Later draws come one by one from a [`Stream`].
+/// Columns of each kind. Later draws are computed when they are asked for.
 pub const COLUMNS: usize = 64;
 
 /// Padded by a cache line, so that one particle's entries fall in different cache sets.
@@ -68,72 +70,207 @@ impl Columns {
         Self(columns)
     }
 
-    /// Runs `pass` over a block of `len` particles, with noise that depends on `key` alone.
-    ///
-    /// The first `given` columns come from `supply(dimension, out)`, which writes uniforms; normals
-    /// take the first dimensions. `pass` returns the most draws that a particle took, and is
-    /// repeated if they were not all ready. Returns what the model passed to [`Noise::fail`].
-    pub fn run(
-        key: u64,
-        len: usize,
-        hint: &DrawHint,
-        given: Draws,
-        supply: &dyn Fn(usize, &mut [f64]),
-        pass: &mut dyn FnMut(&Self, &mut Stream) -> Draws,
-    ) -> Result<()> {
-        // Taken rather than borrowed: the model may itself run a filter on this thread.
-        let mut columns = SPARE.take().unwrap_or_else(Self::new);
-        let hinted = Draws { normals: hint.0[0].load(Relaxed), uniforms: hint.0[1].load(Relaxed) };
-        let (mut filled, mut wanted) = (Draws::default(), hinted.max(given));
-        let mut supplied = Ok(());
-        let mut supply = |dimension, out: &mut [f64]| {
-            supply(dimension, out);
-            let inside = |u: &f64| (*u >= f64::MIN_POSITIVE) & (*u < 1.0);
-            if !crate::simd::dispatch(
-                #[inline(always)]
-                || out.iter().fold(true, |all, u| all & inside(u)),
-            ) {
-                let value = out.iter().find(|u| !inside(u)).map_or(f64::NAN, |u| *u);
-                supplied =
-                    Err(Error::invalid("a point's coordinate", value, "strictly between 0 and 1"));
-                out.fill(0.5);
-            }
-        };
-        let outcome = loop {
-            for k in filled.normals..wanted.normals {
-                let out = &mut columns.0[k].0[..len];
-                if k < given.normals {
-                    supply(k, out);
-                    crate::math::normal_quantiles(out);
-                } else {
-                    counter::fill_normal(counter::word(key, k as u64), out);
-                }
-            }
-            for k in filled.uniforms..wanted.uniforms {
-                let out = &mut columns.0[COLUMNS + k].0[..len];
-                if k < given.uniforms {
-                    supply(given.normals + k, out);
-                } else {
-                    counter::fill_uniform(counter::word(key, (COLUMNS + k) as u64), out);
-                }
-            }
-            filled = wanted;
-            let mut stream = Stream::keyed(key, &[u64::MAX]);
-            wanted = filled.max(pass(&columns, &mut stream).in_columns());
-            if wanted == filled {
-                break stream.check();
-            }
-            hint.0[0].fetch_max(wanted.normals, Relaxed);
-            hint.0[1].fetch_max(wanted.uniforms, Relaxed);
-        };
-        SPARE.set(Some(columns));
-        supplied.and(outcome)
-    }
-
     /// The noise of the block's particle `index`.
     #[inline(always)]
-    pub fn noise<'a>(&'a self, index: usize, stream: &'a mut Stream) -> ColumnNoise<'a> {
-        ColumnNoise { columns: &self.0, index: index as u8, draws: Draws::default(), stream }
+    pub fn noise<'a>(&'a self, index: usize, rest: &'a mut Rest) -> ColumnNoise<'a> {
+        ColumnNoise { columns: &self.0, index: index as u8, draws: Draws::default(), rest }
+    }
+}
+
+/// A block's randomness that is not in columns.
+pub struct Rest {
+    /// Serves `rand`, and keeps what the model passed to [`Noise::fail`].
+    stream: Stream,
+    overflow: Overflow,
+}
+
+/// Where a block's noise comes from.
+#[derive(Clone, Copy)]
+pub struct Recipe<'a> {
+    /// The noise depends on this alone, and on `supply`.
+    pub key: u64,
+    /// The particles in the block.
+    pub len: usize,
+    /// The columns that are worth filling at the start.
+    pub hint: &'a DrawHint,
+    /// The leading columns that come from `supply`. Normals take its first dimensions.
+    pub given: Draws,
+    /// Writes the uniforms of a dimension.
+    pub supply: &'a dyn Fn(usize, &mut [f64]),
+}
+
+impl Recipe<'_> {
+    fn stream(&self) -> Stream {
+        Stream::keyed(self.key, &[u64::MAX])
+    }
+}
+
+/// The noise of one block.
+pub struct BlockNoise<'a> {
+    recipe: Recipe<'a>,
+    columns: Columns,
+    filled: Draws,
+    rest: Rest,
+    supplied: Result<()>,
+}
+
+impl<'a> BlockNoise<'a> {
+    /// Fills the columns that will probably be read.
+    pub fn new(recipe: Recipe<'a>) -> Self {
+        let later = |kind: usize| counter::word(recipe.key, (2 * COLUMNS + kind) as u64);
+        let mut noise = Self {
+            recipe,
+            // Taken rather than borrowed: the model may itself run a filter on this thread.
+            columns: SPARE.take().unwrap_or_else(Columns::new),
+            filled: Draws::default(),
+            rest: Rest { stream: recipe.stream(), overflow: Overflow::new(later(0), later(1)) },
+            supplied: Ok(()),
+        };
+        let [normals, uniforms] = recipe.hint.0.each_ref().map(|most| most.load(Relaxed));
+        noise.fill(Draws { normals, uniforms }.max(recipe.given));
+        noise
+    }
+
+    /// Returns what the model passed to [`Noise::fail`], or a fault of the supply.
+    pub fn finish(mut self) -> Result<()> {
+        SPARE.set(Some(self.columns));
+        self.supplied.and(self.rest.stream.check())
+    }
+
+    /// Runs `pass` over the particles one by one. It returns the most draws that a particle took,
+    /// and is repeated if they were not all ready.
+    pub fn one_by_one(&mut self, pass: &mut dyn FnMut(&Columns, &mut Rest) -> Draws) {
+        loop {
+            let wanted = self.filled.max(pass(&self.columns, &mut self.rest).in_columns());
+            if wanted == self.filled {
+                return;
+            }
+            self.extend(wanted);
+            self.rest.stream = self.recipe.stream();
+        }
+    }
+
+    /// As [`Noise::fail`].
+    pub fn fail(&mut self, error: Error) {
+        self.rest.stream.fail(error);
+    }
+
+    #[cold]
+    fn extend(&mut self, wanted: Draws) {
+        self.fill(self.filled.max(wanted));
+        self.recipe.hint.0[0].fetch_max(wanted.normals, Relaxed);
+        self.recipe.hint.0[1].fetch_max(wanted.uniforms, Relaxed);
+    }
+
+    fn fill(&mut self, wanted: Draws) {
+        let Recipe { key, len, given, supply, .. } = self.recipe;
+        let normals = (self.filled.normals..wanted.normals).map(|k| (k, k, k < given.normals));
+        let uniforms = (self.filled.uniforms..wanted.uniforms)
+            .map(|k| (COLUMNS + k, given.normals + k, k < given.uniforms));
+        for (index, dimension, is_given) in normals.chain(uniforms) {
+            let column = &mut self.columns.0[index].0;
+            let (out, key) = (&mut column[..len], counter::word(key, index as u64));
+            if is_given {
+                supply(dimension, out);
+                if let Err(error) = check_points(out) {
+                    self.supplied = Err(error);
+                    out.fill(0.5);
+                }
+            }
+            match (index < COLUMNS, is_given) {
+                (true, true) => crate::math::normal_quantiles(out),
+                (true, false) => counter::fill_normal(key, out),
+                (false, true) => {}
+                (false, false) => counter::fill_uniform(key, out),
+            }
+            // The spare lanes of the last pack are twins of its first particle.
+            let twin = column[len - len % PACK];
+            column[len..len.next_multiple_of(PACK)].fill(twin);
+        }
+        self.filled = wanted;
+    }
+
+    /// The noise of the pack of particles from `first` on.
+    #[inline(always)]
+    pub(crate) fn pack<'b>(&'b mut self, first: usize) -> PackNoise<'b> {
+        PackNoise { block: self, first, draws: Draws::default() }
+    }
+}
+
+fn check_points(points: &[f64]) -> Result<()> {
+    let inside = |u: &f64| (*u >= f64::MIN_POSITIVE) & (*u < 1.0);
+    if crate::simd::dispatch(
+        #[inline(always)]
+        || points.iter().fold(true, |all, u| all & inside(u)),
+    ) {
+        return Ok(());
+    }
+    let value = points.iter().find(|u| !inside(u)).map_or(f64::NAN, |u| *u);
+    Err(Error::invalid("a point's coordinate", value, "strictly between 0 and 1"))
+}
+
+/// A [`BlockNoise`] without its lifetime, as packs see it.
+trait Packs {
+    /// Draw `k` of each particle of the pack from `first` on. They are asked for in order.
+    fn normals(&mut self, first: usize, k: usize) -> &[f64; PACK];
+    fn uniforms(&mut self, first: usize, k: usize) -> &[f64; PACK];
+    fn fail(&mut self, error: Error);
+}
+
+impl BlockNoise<'_> {
+    fn entries(&self, column: usize, first: usize) -> &[f64; PACK] {
+        &self.columns.0[column].0.as_chunks().0[first / PACK]
+    }
+}
+
+impl Packs for BlockNoise<'_> {
+    fn normals(&mut self, first: usize, k: usize) -> &[f64; PACK] {
+        if k >= COLUMNS {
+            return self.rest.overflow.normals_across(first..self.recipe.len, k);
+        }
+        if k >= self.filled.normals {
+            self.extend(Draws { normals: k + 1, uniforms: 0 });
+        }
+        self.entries(k, first)
+    }
+
+    fn uniforms(&mut self, first: usize, k: usize) -> &[f64; PACK] {
+        if k >= COLUMNS {
+            return self.rest.overflow.uniforms_across(first..self.recipe.len, k);
+        }
+        if k >= self.filled.uniforms {
+            self.extend(Draws { normals: 0, uniforms: k + 1 });
+        }
+        self.entries(COLUMNS + k, first)
+    }
+
+    fn fail(&mut self, error: Error) {
+        BlockNoise::fail(self, error);
+    }
+}
+
+/// A pack's view of a block's noise. Each lane gets the draws of that particle's [`ColumnNoise`].
+pub struct PackNoise<'a> {
+    block: &'a mut dyn Packs,
+    first: usize,
+    draws: Draws,
+}
+
+impl PackNoise<'_> {
+    #[inline(always)]
+    pub(crate) fn normals(&mut self) -> &[f64; PACK] {
+        self.draws.normals += 1;
+        self.block.normals(self.first, self.draws.normals - 1)
+    }
+
+    #[inline(always)]
+    pub(crate) fn uniforms(&mut self) -> &[f64; PACK] {
+        self.draws.uniforms += 1;
+        self.block.uniforms(self.first, self.draws.uniforms - 1)
+    }
+
+    pub(crate) fn fail(&mut self, error: Error) {
+        self.block.fail(error);
     }
 }
 
@@ -143,7 +280,7 @@ pub struct ColumnNoise<'a> {
     /// A byte, so that it is in bounds by its type.
     index: u8,
     draws: Draws,
-    stream: &'a mut Stream,
+    rest: &'a mut Rest,
 }
 
 const _: () = assert!(BLOCK == 1 << u8::BITS);
@@ -156,13 +293,7 @@ impl ColumnNoise<'_> {
     }
 }
 
-#[cold]
-#[inline(never)]
-fn beyond_columns(stream: &mut Stream, normal: bool) -> f64 {
-    if normal { stream.normal() } else { stream.uniform() }
-}
-
-super::generator_in_field!(ColumnNoise<'_>, stream);
+super::generator_in_field!(ColumnNoise<'_>, rest.stream);
 
 impl Noise for ColumnNoise<'_> {
     #[inline(always)]
@@ -172,7 +303,7 @@ impl Noise for ColumnNoise<'_> {
         if k < COLUMNS {
             self.columns[k].0[usize::from(self.index)]
         } else {
-            beyond_columns(self.stream, true)
+            self.rest.overflow.normal(self.index, k)
         }
     }
 
@@ -183,13 +314,13 @@ impl Noise for ColumnNoise<'_> {
         if k < COLUMNS {
             self.columns[COLUMNS + k].0[usize::from(self.index)]
         } else {
-            beyond_columns(self.stream, false)
+            self.rest.overflow.uniform(self.index, k)
         }
     }
 
     #[inline]
     fn fail(&mut self, error: Error) {
-        self.stream.fail(error);
+        self.rest.stream.fail(error);
     }
 }
 
@@ -234,17 +365,20 @@ mod tests {
     /// Each particle draws uniforms until one is small, often beyond the columns, and counts them.
     fn waiting_times(key: u64, hint: &DrawHint) -> Vec<f64> {
         let mut counts = vec![0.0; BLOCK];
-        let mut pass = |columns: &Columns, stream: &mut Stream| {
+        let mut pass = |columns: &Columns, rest: &mut Rest| {
             let mut most = Draws::default();
             for (index, count) in counts.iter_mut().enumerate() {
-                let mut noise = columns.noise(index, stream);
+                let mut noise = columns.noise(index, rest);
                 while noise.uniform() > 0.04 {}
                 *count = noise.draws().uniforms as f64;
                 most = most.max(noise.draws());
             }
             most
         };
-        Columns::run(key, BLOCK, hint, Draws::default(), &|_, _| (), &mut pass).unwrap();
+        let recipe = Recipe { key, len: BLOCK, hint, given: Draws::default(), supply: &|_, _| () };
+        let mut noise = BlockNoise::new(recipe);
+        noise.one_by_one(&mut pass);
+        noise.finish().unwrap();
         counts
     }
 

@@ -81,16 +81,33 @@ pub fn fill_normal(key: u64, out: &mut [f64]) {
 }
 
 fn box_muller(key: u64, first: &mut [f64], second: &mut [f64]) {
+    fill_normal_pairs(
+        first,
+        second,
+        #[inline(always)]
+        move |pair| word(key, pair as u64),
+    );
+}
+
+/// Makes `first[k]` and `second[k]` standard normals, from the random word `words(k)`.
+#[inline(always)]
+pub(super) fn fill_normal_pairs(
+    first: &mut [f64],
+    second: &mut [f64],
+    words: impl Fn(usize) -> u64,
+) {
     crate::simd::dispatch_with(
         &(),
         first,
         second,
         #[inline(always)]
-        |(), first, second| {
+        move |(), first, second| {
             // Short loops, so that the processor can overlap the long chains of several iterations.
             for (index, (radius, angle)) in first.iter_mut().zip(second.iter_mut()).enumerate() {
-                *radius = open_unit(word(key, 2 * index as u64));
-                *angle = f64::from_bits(word(key, 2 * index as u64 + 1) >> 2);
+                // A word is a hash of a counter, so one more round makes another as good.
+                let word = words(index);
+                *radius = open_unit(word);
+                *angle = f64::from_bits((word ^ (word >> 32)).wrapping_mul(STRIDE));
             }
             for radius in first.iter_mut() {
                 let (k, f) = split_exponent(*radius, 0.0);
@@ -100,7 +117,7 @@ fn box_muller(key: u64, first: &mut [f64], second: &mut [f64]) {
             for (x, y) in first.iter_mut().zip(second) {
                 // The angle is within 45° of an axis. Two spare bits choose among the four half-axes.
                 let bits = y.to_bits();
-                let v = f64::from_bits(1f64.to_bits() | bits >> 10) - 1.5;
+                let v = f64::from_bits(1f64.to_bits() | bits >> 12) - 1.5;
                 let radius = f64::from_bits(x.sqrt().to_bits() | (bits << 63));
                 let along = radius * polynomial(v * v, &COSINE);
                 let across = radius * (v * polynomial(v * v, &SINE));

@@ -2,6 +2,7 @@
 
 pub mod columns;
 pub mod counter;
+mod overflow;
 mod stream;
 
 pub use stream::Stream;
@@ -41,21 +42,21 @@ impl<N: Noise + ?Sized> Noise for &mut N {
 
 /// Makes a type a `rand` generator that draws from the one in its field.
 macro_rules! generator_in_field {
-    ($type:ty, $field:ident) => {
+    ($type:ty, $($field:ident).+) => {
         impl rand::TryRng for $type {
             type Error = std::convert::Infallible;
 
             #[inline]
             fn try_next_u32(&mut self) -> Result<u32, Self::Error> {
-                self.$field.try_next_u32()
+                self.$($field).+.try_next_u32()
             }
             #[inline]
             fn try_next_u64(&mut self) -> Result<u64, Self::Error> {
-                self.$field.try_next_u64()
+                self.$($field).+.try_next_u64()
             }
             #[inline]
             fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Self::Error> {
-                self.$field.try_fill_bytes(bytes)
+                self.$($field).+.try_fill_bytes(bytes)
             }
         }
     };

@@ -1,6 +1,7 @@
 //! Linear-Gaussian models.
 
 mod kalman;
+mod packs;
 mod particle;
 mod system;
 mod update;
@@ -16,7 +17,7 @@ use system::{Affine, System};
 use update::{Kernel, Update};
 
 /// Up to this many observed coordinates, every pattern of missing ones is worked out ahead. Finding
-/// the right one then takes no branch, so the filter's loop stays vectorised.
+/// the right one then takes no branch.
 const TABULATED: usize = 4;
 
 /// The storage that a [`LinearGaussian`] needs. Code that is generic over the sizes states
@@ -43,8 +44,8 @@ impl<D: Dim, P: Dim> Dimensions<D, P> for DefaultAllocator where
 
 /// The model `x' = F x + noise`, `y = H x + noise`, with normal noise and a normal first state.
 ///
-/// The state has dimension `D` and an observation `P`. Each is `Const<N>`, which is several times
-/// faster, or `Dyn`. A NaN coordinate of an observation is missing. The proposal is the optimal
+/// The state has dimension `D` and an observation `P`. Each is `Const<N>` or `Dyn`, whose
+/// states each own an allocation. A NaN coordinate of an observation is missing. The proposal is the optimal
 /// one, and the look-ahead is exact.
 ///
 /// ```
@@ -70,7 +71,7 @@ where
     DefaultAllocator: Dimensions<D, P>,
 {
     system: Arc<System>,
-    initial: MultivariateNormal<D>,
+    initial: Kernel<D, D>,
     transition: Kernel<D, D>,
     /// Entry `i` is for the missing coordinates that are the bits of `i`.
     updates: Vec<Update<D, P>>,
@@ -133,7 +134,7 @@ where
         };
         let updates = (0..patterns).map(update).collect();
         Ok(Self {
-            initial,
+            initial: Kernel::new(&system.initial),
             transition: Kernel::new(&system.transition),
             updates,
             system: Arc::new(system),

@@ -4,21 +4,8 @@ use super::system::{Affine, System};
 use super::{Dimensions, zero_if_missing};
 use nalgebra::allocator::Allocator;
 use nalgebra::{DMatrix, DefaultAllocator, Dim, OMatrix, OVector};
-use smc_core::Noise;
-use smc_core::distributions::{Distribution, MultivariateNormal};
-
-/// Adds `sign · matrix · input` to `out`, for a column-major `matrix`. These are plain loops
-/// because nalgebra's products do not always inline, and one call keeps a filter's loop scalar.
-#[inline(always)]
-fn add_product(out: &mut [f64], sign: f64, matrix: &[f64], input: &[f64]) {
-    let rows = out.len();
-    for (j, x) in input.iter().enumerate() {
-        let column = &matrix[j * rows..][..rows];
-        for i in 0..rows {
-            out[i] += column[i] * (sign * x);
-        }
-    }
-}
+use smc_core::distributions::MultivariateNormal;
+use smc_core::lanes::{LaneNoise, Real, add_product, log_density};
 
 fn sized<R: Dim, C: Dim>(matrix: &DMatrix<f64>) -> OMatrix<f64, R, C>
 where
@@ -38,6 +25,7 @@ where
     DefaultAllocator: Allocator<R> + Allocator<R, R> + Allocator<R, C>,
 {
     matrix: OMatrix<f64, R, C>,
+    negated: OMatrix<f64, R, C>,
     noise: MultivariateNormal<R>,
 }
 
@@ -49,25 +37,33 @@ where
         let mean = DMatrix::from_column_slice(map.offset.len(), 1, map.offset.as_slice());
         Self {
             matrix: sized(&map.matrix),
+            negated: sized(&-&map.matrix),
             noise: MultivariateNormal::new(sized(&mean), sized(&map.covariance)),
         }
     }
 
-    /// An empty `input` counts as zero.
+    /// An output to be written over.
     #[inline(always)]
-    pub fn draw(&self, input: &[f64], noise: &mut impl Noise) -> OVector<f64, R> {
-        let mut output = self.noise.draw(noise);
-        add_product(output.as_mut_slice(), 1.0, self.matrix.as_slice(), input);
-        output
+    pub fn blank(&self) -> OVector<f64, R> {
+        self.noise.mean().clone()
     }
 
+    /// An empty `input` counts as zero.
     #[inline(always)]
-    pub fn log_density(&self, input: &[f64], mut output: OVector<f64, R>) -> f64 {
-        if output.len() != self.matrix.nrows() || input.len() > self.matrix.ncols() {
-            return f64::NAN;
+    pub fn draw<X: Real>(&self, input: &[X], output: &mut [X], noise: &mut LaneNoise<X>) {
+        noise.multivariate_normal(&self.noise, output);
+        if !input.is_empty() {
+            add_product(output, &self.matrix, input);
         }
-        add_product(output.as_mut_slice(), -1.0, self.matrix.as_slice(), input);
-        self.noise.log_density(&output)
+    }
+
+    /// It uses up the `output`.
+    #[inline(always)]
+    pub fn log_density<X: Real>(&self, input: &[X], output: &mut [X]) -> X {
+        if !input.is_empty() {
+            add_product(output, &self.negated, input);
+        }
+        log_density::multivariate_normal(output, &self.noise)
     }
 }
 
@@ -96,27 +92,33 @@ where
     }
 
     #[inline(always)]
-    pub fn draw(&self, previous: &[f64], y: &[f64], noise: &mut impl Noise) -> OVector<f64, D> {
-        let mut state = self.kernel.draw(previous, noise);
-        self.add_gain(state.as_mut_slice(), 1.0, y);
-        state
+    pub fn draw<X: Real>(
+        &self,
+        previous: &[X],
+        y: &[f64],
+        state: &mut [X],
+        noise: &mut LaneNoise<X>,
+    ) {
+        self.kernel.draw(previous, state, noise);
+        self.add_gain(state, 1.0, y);
     }
 
+    /// It uses up the `state`.
     #[inline(always)]
-    pub fn log_density(&self, previous: &[f64], y: &[f64], mut state: OVector<f64, D>) -> f64 {
-        self.add_gain(state.as_mut_slice(), -1.0, y);
+    pub fn log_density<X: Real>(&self, previous: &[X], y: &[f64], state: &mut [X]) -> X {
+        self.add_gain(state, -1.0, y);
         self.kernel.log_density(previous, state)
     }
 
     #[inline(always)]
-    fn add_gain(&self, state: &mut [f64], sign: f64, y: &[f64]) {
-        for (j, y) in y.iter().enumerate() {
-            add_product(
-                state,
-                sign,
-                &self.gain.as_slice()[j * state.len()..],
-                &[zero_if_missing(*y)],
-            );
+    fn add_gain<X: Real>(&self, state: &mut [X], sign: f64, y: &[f64]) {
+        let (gain, rows) = (self.gain.as_slice(), self.gain.nrows());
+        for (i, x) in state.iter_mut().enumerate().take(rows) {
+            let mut shift = 0.0;
+            for (j, y) in y.iter().enumerate() {
+                shift += gain[j * rows + i] * zero_if_missing(*y);
+            }
+            *x += sign * shift;
         }
     }
 }
@@ -148,15 +150,9 @@ where
         }
     }
 
-    /// The posterior of the state that follows `previous`, and the input to give it.
+    /// The posterior of a state that `has_parent`, or of the first.
     #[inline(always)]
-    pub fn posterior<'a>(
-        &self,
-        previous: Option<&'a OVector<f64, D>>,
-    ) -> (&Posterior<D, P>, &'a [f64]) {
-        match previous {
-            Some(previous) => (&self.later, previous.as_slice()),
-            None => (&self.first, &[]),
-        }
+    pub fn posterior(&self, has_parent: bool) -> &Posterior<D, P> {
+        if has_parent { &self.later } else { &self.first }
     }
 }

@@ -1,0 +1,159 @@
+//! Monthly deaths from cholera in Dacca (King, Ionides, Pascual and Bouma, 2008), in lanes.
+#![allow(dead_code, reason = "each program uses its own part")]
+
+use smc_kit::lanes::*;
+use smc_kit::math::{exp, ln};
+use smc_kit::prelude::*;
+use smc_kit::{Error, Result};
+
+/// The year in which the model starts, a month before the first observation.
+const START: f64 = 1891.0;
+const SUBSTEPS: usize = 20;
+const DT: f64 = 1.0 / 12.0 / SUBSTEPS as f64;
+/// The least likelihood of a month.
+const FLOOR: f64 = 1e-18;
+
+/// What is known at the start of a sub-step.
+pub struct Covariates {
+    trend: f64,
+    growth: f64,
+    population: f64,
+    seasons: [f64; 6],
+}
+
+impl Covariates {
+    /// Interpolates a table of time, trend, growth, population and six seasonal splines, at each
+    /// sub-step of so many `months`.
+    pub fn interpolate(table: &[Vec<f64>], months: usize) -> Result<Vec<Self>> {
+        let width = table.first().map_or(0, Vec::len);
+        Error::require(width == 10, "the number of columns of the covariates", width, 10)?;
+        let ordered = table.is_sorted_by(|a, b| a[0] < b[0]);
+        Error::require(ordered, "the times of the covariates", "out of order", "increasing")?;
+        let at = |step: usize| {
+            let time = START + step as f64 * DT;
+            let after = table.partition_point(|row| row[0] <= time);
+            let covered = (1..table.len()).contains(&after);
+            Error::require(covered, "a sub-step's time", time, "within those of the covariates")?;
+            let (a, b) = (&table[after - 1], &table[after]);
+            let column = |k: usize| a[k] + (time - a[0]) / (b[0] - a[0]) * (b[k] - a[k]);
+            let seasons = std::array::from_fn(|k| column(4 + k));
+            Ok(Self { trend: column(1), growth: column(2), population: column(3), seasons })
+        };
+        (0..months * SUBSTEPS).map(at).collect()
+    }
+
+    /// A made-up district of about the real one's size, with two months to each season.
+    pub fn made_up(months: usize) -> Vec<Self> {
+        let at = |step: usize| {
+            let years = step as f64 * DT;
+            let distance = |k: usize| ((6.0 * years - k as f64).rem_euclid(6.0) - 3.0).abs();
+            let seasons = std::array::from_fn(|k| (distance(k) - 2.0).max(0.0));
+            Self { trend: years - 25.0, growth: 2e4, population: 2.4e6 + 2e4 * years, seasons }
+        };
+        (0..months * SUBSTEPS).map(at).collect()
+    }
+
+    fn seasonal(&self, coefficients: &[f64; 6]) -> f64 {
+        self.seasons.iter().zip(coefficients).map(|(season, c)| season * c).sum()
+    }
+}
+
+#[derive(Clone, Lanes, Coordinates)]
+pub struct District<R = f64> {
+    pub susceptible: R,
+    pub infectious: R,
+    /// Immunity wanes in three stages.
+    pub recovered: [R; 3],
+    /// Since the last observation.
+    pub deaths: R,
+    /// 1 if a compartment went negative since then.
+    pub overshot: R,
+}
+
+/// Rates are per year.
+pub struct Cholera {
+    pub covariates: Vec<Covariates>,
+    pub log_beta: [f64; 6],
+    pub beta_trend: f64,
+    pub beta_sd: f64,
+    /// Of the force of infection from the environment.
+    pub log_omega: [f64; 6],
+    /// The exponent of mixing.
+    pub alpha: f64,
+    pub mortality: f64,
+    pub cholera_mortality: f64,
+    pub recovery: f64,
+    /// Of each stage of immunity.
+    pub waning: f64,
+    /// The reports' standard deviation over their mean.
+    pub tau: f64,
+}
+
+impl Cholera {
+    /// With the published maximum of the likelihood.
+    pub fn new(covariates: Vec<Covariates>) -> Self {
+        Self {
+            covariates,
+            log_beta: [0.747, 6.38, -3.44, 4.23, 3.33, 4.55],
+            beta_trend: -0.00498,
+            beta_sd: 3.13,
+            log_omega: [0.184, 0.0786, 0.0584, 0.00917, 0.000208, 0.0124].map(ln),
+            alpha: 1.0,
+            mortality: 0.02,
+            cholera_mortality: 0.06,
+            recovery: 20.8,
+            waning: 3.0 * 19.1,
+            tau: 0.23,
+        }
+    }
+}
+
+#[lanes]
+impl StateSpaceModel for Cholera {
+    type State = District;
+    type Observation = f64;
+
+    fn initial<R: Real>(&self, noise: &mut LaneNoise<R>) -> District<R> {
+        let shares = [0.621, 0.378, 0.000843, 0.000972, 1.16e-7];
+        let scale = self.covariates[0].population / shares.iter().sum::<f64>();
+        let [susceptible, infectious, recovered @ ..] = shares.map(|share| R::from((scale * share).round()));
+        let (deaths, overshot) = (R::from(0.0), R::from(0.0));
+        self.transition(0, District { susceptible, infectious, recovered, deaths, overshot }, noise)
+    }
+
+    fn transition<R: Real>(&self, t: usize, mut x: District<R>, noise: &mut LaneNoise<R>) -> District<R> {
+        let (delta, e) = (self.mortality, self.waning);
+        (x.deaths, x.overshot) = (R::from(0.0), R::from(0.0));
+        for now in &self.covariates[t * SUBSTEPS..][..SUBSTEPS] {
+            let beta = exp(now.seasonal(&self.log_beta) + self.beta_trend * now.trend);
+            let omega = exp(now.seasonal(&self.log_omega));
+            let (s, i, [r1, r2, r3]) = (x.susceptible, x.infectious, x.recovered);
+            let contacts = beta + self.beta_sd / DT.sqrt() * noise.normal();
+            let infections = (omega + contacts * (i / now.population).powf(self.alpha)) * s;
+
+            let births = now.growth + delta * now.population;
+            let next_s = s + DT * (births - infections - delta * s + e * r3);
+            let next_i = i + DT * (infections - (self.cholera_mortality + delta + self.recovery) * i);
+            x.recovered = [
+                r1 + DT * (self.recovery * i - (e + delta) * r1),
+                r2 + DT * (e * r1 - (e + delta) * r2),
+                r3 + DT * (e * r2 - (e + delta) * r3),
+            ];
+            x.deaths += DT * self.cholera_mortality * i;
+            x.overshot = (next_s.less_than(0.0) | next_i.less_than(0.0)).select(1.0, x.overshot);
+            (x.susceptible, x.infectious) = (next_s.max(0.0), next_i.max(0.0));
+        }
+        x
+    }
+
+    fn log_likelihood<R: Real>(&self, _t: usize, x: &District<R>, y: &f64) -> R {
+        let density = log_density::normal(y, x.deaths, self.tau * x.deaths + FLOOR).exp();
+        (FLOOR + x.overshot.equals(0.0).select(density, 0.0)).ln()
+    }
+}
+
+impl DrawObservation for Cholera {
+    fn draw_observation(&self, _t: usize, x: &District, noise: &mut impl Noise) -> f64 {
+        Normal::new(x.deaths, self.tau * x.deaths).draw(noise)
+    }
+}

@@ -1,0 +1,131 @@
+//! Two epidemics of susceptible, infectious and recovered people, in lanes.
+#![allow(dead_code, reason = "each program uses its own part")]
+
+use smc_kit::Error;
+use smc_kit::distributions::{NegativeBinomial, Poisson};
+use smc_kit::lanes::*;
+use smc_kit::prelude::*;
+
+#[derive(Debug, Clone, PartialEq, Lanes, Coordinates, serde::Serialize, serde::Deserialize)]
+pub struct Town<R = f64> {
+    pub susceptible: R,
+    pub infectious: R,
+    /// What can be reported, counted since the last observation.
+    pub cases: R,
+}
+
+/// An outbreak in a town of 10,000, whose new infections are counted daily.
+pub struct Sir {
+    /// The daily rate at which one person makes infectious contacts.
+    pub beta: f64,
+    /// The daily rate of recovery.
+    pub gamma: f64,
+}
+
+impl Default for Sir {
+    fn default() -> Self {
+        Self { beta: 0.3, gamma: 0.1 }
+    }
+}
+
+#[lanes]
+impl StateSpaceModel for Sir {
+    type State = Town;
+    type Observation = u64;
+
+    /// The outbreak starts a day before the first count.
+    fn initial<R: Real>(&self, noise: &mut LaneNoise<R>) -> Town<R> {
+        let [susceptible, infectious, cases] = [9990.0, 10.0, 0.0].map(R::from);
+        self.transition(0, Town { susceptible, infectious, cases }, noise)
+    }
+
+    fn transition<R: Real>(&self, _t: usize, mut x: Town<R>, noise: &mut LaneNoise<R>) -> Town<R> {
+        x.cases = R::from(0.0);
+        for _ in 0..4 {
+            let force = self.beta * x.infectious / 10_000.0;
+            let [infections] = noise.euler_multinomial(x.susceptible, [force], 0.25);
+            let [recoveries] = noise.euler_multinomial(x.infectious, [self.gamma], 0.25);
+            x.susceptible -= infections;
+            x.infectious += infections - recoveries;
+            x.cases += infections;
+        }
+        x
+    }
+
+    fn log_likelihood<R: Real>(&self, _t: usize, x: &Town<R>, y: &u64) -> R {
+        log_density::poisson(y, x.cases + 0.1)
+    }
+
+    fn validate(&self) -> smc_kit::Result<()> {
+        Error::require_positive("beta", self.beta)?;
+        Error::require_positive("gamma", self.gamma)
+    }
+}
+
+impl DrawObservation for Sir {
+    fn draw_observation(&self, _t: usize, x: &Town, noise: &mut impl Noise) -> u64 {
+        Poisson::new(x.cases + 0.1).draw(noise)
+    }
+}
+
+/// Measles in Consett in 1948, reported weekly, as in King and Ionides' course on simulation-based
+/// inference. The defaults are its maximum of the likelihood.
+pub struct Measles {
+    /// The weekly rate at which one person makes infectious contacts.
+    pub beta: f64,
+    /// The share of recoveries that are reported.
+    pub rho: f64,
+    /// The share of the town that starts susceptible.
+    pub eta: f64,
+}
+
+impl Measles {
+    const POPULATION: f64 = 38_000.0;
+    const RECOVERY: f64 = 2.0;
+    const SIZE: f64 = 10.0;
+}
+
+impl Default for Measles {
+    fn default() -> Self {
+        Self { beta: 3.62925, rho: 0.0556942, eta: 0.612564 }
+    }
+}
+
+#[lanes]
+impl StateSpaceModel for Measles {
+    type State = Town;
+    type Observation = u64;
+
+    fn initial<R: Real>(&self, noise: &mut LaneNoise<R>) -> Town<R> {
+        let start = [(self.eta * Self::POPULATION).round(), 1.0, 0.0];
+        let [susceptible, infectious, cases] = start.map(R::from);
+        self.transition(0, Town { susceptible, infectious, cases }, noise)
+    }
+
+    fn transition<R: Real>(&self, _t: usize, mut x: Town<R>, noise: &mut LaneNoise<R>) -> Town<R> {
+        x.cases = R::from(0.0);
+        for _ in 0..7 {
+            let force = self.beta * x.infectious / Self::POPULATION;
+            let [infections] = noise.euler_multinomial(x.susceptible, [force], 1.0 / 7.0);
+            let [recoveries] = noise.euler_multinomial(x.infectious, [Self::RECOVERY], 1.0 / 7.0);
+            x.susceptible -= infections;
+            x.infectious += infections - recoveries;
+            x.cases += recoveries;
+        }
+        x
+    }
+
+    fn log_likelihood<R: Real>(&self, _t: usize, x: &Town<R>, y: &u64) -> R {
+        log_density::negative_binomial(y, self.rho * x.cases, Self::SIZE)
+    }
+
+    fn validate(&self) -> smc_kit::Result<()> {
+        Error::require_positive("beta", self.beta)
+    }
+}
+
+impl DrawObservation for Measles {
+    fn draw_observation(&self, _t: usize, x: &Town, noise: &mut impl Noise) -> u64 {
+        NegativeBinomial::from_mean(self.rho * x.cases, Self::SIZE).draw(noise)
+    }
+}
