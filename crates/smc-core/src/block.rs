@@ -3,7 +3,7 @@
 //! Each block is exponentiated against its own maximum, while it is in cache. Sums over blocks are
 //! taken in block order, so they do not depend on how blocks were shared among threads or machines.
 
-use crate::math::{exp_weight, ln, maximum, sum_by};
+use crate::math::{exp_weight, ln, maximum, sum_and_squares};
 use crate::parallel::Workers;
 use crate::simd::dispatch_with;
 use crate::{Error, Result, Weights, memory};
@@ -63,11 +63,8 @@ impl BlockSum {
 
     #[inline(always)]
     pub(crate) fn of(values: &[f64], log_scale: f64) -> Self {
-        Self {
-            log_scale,
-            sum: sum_by(values, values, |a, _| a),
-            sum_of_squares: sum_by(values, values, |a, b| a * b),
-        }
+        let [sum, sum_of_squares] = sum_and_squares(values);
+        Self { log_scale, sum, sum_of_squares }
     }
 
     /// The error for the first invalid one of the block's `log_weights`, which begin at particle `first`.

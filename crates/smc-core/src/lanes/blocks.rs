@@ -53,13 +53,8 @@ fn transpose_in<'a, L: Lanes<Pack>>(
         *buffer = None;
     }
     let packed = buffer.get_or_insert_with(|| L::repeat(states.at(0)));
-    // Two at a time, so that each store is of a whole vector.
-    for pair in 0..states.count().min(PACK) / 2 {
-        let (even, odd) = (states.at(2 * pair), states.at(2 * pair + 1));
-        fits &= packed.set_lane(2 * pair, even) & packed.set_lane(2 * pair + 1, odd);
-    }
-    if states.count() % 2 == 1 {
-        fits &= packed.set_lane(states.count() - 1, states.at(states.count() - 1));
+    for lane in 0..states.count().min(PACK) {
+        fits &= packed.set_lane(lane, states.at(lane));
     }
     fits.then_some(packed)
 }

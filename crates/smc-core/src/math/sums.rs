@@ -5,43 +5,63 @@ use crate::simd::dispatch;
 
 const LANES: usize = 16;
 
+/// Joins each of `K` kinds of `terms`, in one pass.
 #[inline(always)]
-fn reduce(
+fn reduce<const K: usize>(
     a: &[f64],
     b: &[f64],
     identity: f64,
-    term: impl Fn(f64, f64) -> f64,
+    terms: impl Fn(f64, f64) -> [f64; K],
     join: impl Fn(f64, f64) -> f64,
-) -> f64 {
+) -> [f64; K] {
     let (a_vectors, a_rest) = a.as_chunks::<LANES>();
     let (b_vectors, b_rest) = b[..a.len()].as_chunks::<LANES>();
-    let mut lanes = [identity; LANES];
+    let mut kinds = [[identity; LANES]; K];
     for (a, b) in a_vectors.iter().zip(b_vectors) {
         for k in 0..LANES {
-            lanes[k] = join(lanes[k], term(a[k], b[k]));
+            for (lanes, term) in kinds.iter_mut().zip(terms(a[k], b[k])) {
+                lanes[k] = join(lanes[k], term);
+            }
         }
     }
+    let mut totals = [identity; K];
     // Opaque, or the compiler narrows the vectors above to suit the folding below.
-    let lanes = std::hint::black_box(lanes);
-    let eight: [f64; 8] = std::array::from_fn(|k| join(lanes[k], lanes[k + 8]));
-    let four: [f64; 4] = std::array::from_fn(|k| join(eight[k], eight[k + 4]));
-    let mut total = join(join(four[0], four[2]), join(four[1], four[3]));
-    for (a, b) in a_rest.iter().zip(b_rest) {
-        total = join(total, term(*a, *b));
+    for (total, lanes) in totals.iter_mut().zip(&std::hint::black_box(kinds)) {
+        let eight: [f64; 8] = std::array::from_fn(|k| join(lanes[k], lanes[k + 8]));
+        let four: [f64; 4] = std::array::from_fn(|k| join(eight[k], eight[k + 4]));
+        *total = join(join(four[0], four[2]), join(four[1], four[3]));
     }
-    total
+    for (a, b) in a_rest.iter().zip(b_rest) {
+        for (total, term) in totals.iter_mut().zip(terms(*a, *b)) {
+            *total = join(*total, term);
+        }
+    }
+    totals
+}
+
+/// The sum of the values, and that of their squares. Call it inside a dispatched kernel.
+#[inline(always)]
+pub(crate) fn sum_and_squares(values: &[f64]) -> [f64; 2] {
+    reduce(values, values, 0.0, |a, _| [a, a * a], |a, b| a + b)
 }
 
 /// `Σ term(a[i], b[i])` over the length of `a`. Call it inside a dispatched kernel.
 #[inline(always)]
 pub fn sum_by(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
-    reduce(a, b, 0.0, term, |a, b| a + b)
+    reduce(
+        a,
+        b,
+        0.0,
+        #[inline(always)]
+        |a, b| [term(a, b)],
+        |a, b| a + b,
+    )[0]
 }
 
 /// The largest value that is not NaN, or -∞. Call it inside a dispatched kernel.
 #[inline(always)]
 pub fn maximum(values: &[f64]) -> f64 {
-    reduce(values, values, f64::NEG_INFINITY, |a, _| a, |top, a| if a > top { a } else { top })
+    reduce(values, values, f64::NEG_INFINITY, |a, _| [a], |top, a| if a > top { a } else { top })[0]
 }
 
 /// `ln Σ exp(values[i])`, without overflow. It is -∞ for no values, and NaN if any is NaN.

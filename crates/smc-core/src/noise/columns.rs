@@ -24,7 +24,7 @@ struct Column([f64; BLOCK + 8]);
 /// The normal columns, then the uniform ones.
 pub struct Columns(Box<[Column; 2 * COLUMNS]>);
 
-thread_local!(static SPARE: Cell<Option<Columns>> = const { Cell::new(None) });
+thread_local!(static SPARE: Cell<Option<(Columns, Box<Rest>)>> = const { Cell::new(None) });
 
 /// How many draws of each kind a particle takes.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -110,22 +110,19 @@ pub struct BlockNoise<'a> {
     recipe: Recipe<'a>,
     columns: Columns,
     filled: Draws,
-    rest: Rest,
+    rest: Box<Rest>,
     supplied: Result<()>,
 }
 
 impl<'a> BlockNoise<'a> {
     /// Fills the columns that will probably be read.
     pub fn new(recipe: Recipe<'a>) -> Self {
-        let later = |kind: usize| counter::word(recipe.key, (2 * COLUMNS + kind) as u64);
-        let mut noise = Self {
-            recipe,
-            // Taken rather than borrowed: the model may itself run a filter on this thread.
-            columns: SPARE.take().unwrap_or_else(Columns::new),
-            filled: Draws::default(),
-            rest: Rest { stream: recipe.stream(), overflow: Overflow::new(later(0), later(1)) },
-            supplied: Ok(()),
-        };
+        // Taken rather than borrowed: the model may itself run a filter on this thread.
+        let (columns, mut rest) = SPARE.take().unwrap_or_else(|| {
+            (Columns::new(), Box::new(Rest { stream: recipe.stream(), overflow: Overflow::new() }))
+        });
+        (rest.stream, rest.overflow.key) = (recipe.stream(), recipe.key);
+        let mut noise = Self { recipe, columns, filled: Draws::default(), rest, supplied: Ok(()) };
         let [normals, uniforms] = recipe.hint.0.each_ref().map(|most| most.load(Relaxed));
         noise.fill(Draws { normals, uniforms }.max(recipe.given));
         noise
@@ -133,8 +130,9 @@ impl<'a> BlockNoise<'a> {
 
     /// Returns what the model passed to [`Noise::fail`], or a fault of the supply.
     pub fn finish(mut self) -> Result<()> {
-        SPARE.set(Some(self.columns));
-        self.supplied.and(self.rest.stream.check())
+        let reported = self.rest.stream.check();
+        SPARE.set(Some((self.columns, self.rest)));
+        self.supplied.and(reported)
     }
 
     /// Runs `pass` over the particles one by one. It returns the most draws that a particle took,

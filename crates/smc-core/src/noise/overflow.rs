@@ -23,21 +23,26 @@ fn in_lane(particles: &Range<usize>, lane: usize) -> usize {
     if particle < particles.end { particle } else { particles.start }
 }
 
-/// The keys of a block's later draws, and those that were computed last. Each particle or pack must
+/// The later draws of a block that were computed last. Each particle or pack must
 /// ask for its draws in order, from the first that is not in columns.
 #[repr(align(64))]
 pub(super) struct Overflow {
     normals: [[f64; PACK]; 2],
     uniforms: [f64; PACK],
-    normal_key: u64,
-    uniform_key: u64,
+    /// The block's key.
+    pub key: u64,
 }
 
 const _: () = assert!(COLUMNS.is_multiple_of(2 * PACK));
 
 impl Overflow {
-    pub fn new(normal_key: u64, uniform_key: u64) -> Self {
-        Self { normal_key, uniform_key, normals: [[0.0; PACK]; 2], uniforms: [0.0; PACK] }
+    pub fn new() -> Self {
+        Self { key: 0, normals: [[0.0; PACK]; 2], uniforms: [0.0; PACK] }
+    }
+
+    /// The key of normals (0) or of uniforms (1), which follow those of the columns.
+    fn key_of(&self, kind: usize) -> u64 {
+        word(self.key, (2 * COLUMNS + kind) as u64)
     }
 
     #[inline]
@@ -95,7 +100,7 @@ impl Overflow {
 
     #[inline(always)]
     fn fill_normals(&mut self, place: impl Fn(usize) -> u64) {
-        let (key, [even, odd]) = (self.normal_key, &mut self.normals);
+        let (key, [even, odd]) = (self.key_of(0), &mut self.normals);
         fill_normal_pairs(
             even,
             odd,
@@ -106,7 +111,7 @@ impl Overflow {
 
     #[inline(always)]
     fn fill_uniforms(&mut self, place: impl Fn(usize) -> u64) {
-        let key = self.uniform_key;
+        let key = self.key_of(1);
         dispatch_with(
             &(),
             &mut self.uniforms,
