@@ -1,9 +1,10 @@
 //! The local-level model.
 
-use crate::{Kalman, LinearGaussian};
-use nalgebra::{Matrix1, Vector1};
+use crate::Kalman;
+use crate::linear_gaussian::{Affine, System};
+use nalgebra::{dmatrix, dvector};
 use serde::{Deserialize, Serialize};
-use smc_core::distributions::{Distribution, MultivariateNormal, Normal};
+use smc_core::distributions::{Distribution, Normal};
 use smc_core::{
     DrawObservation, Error, LookAhead, MaybeObserved, Noise, Proposal, Result, StateSpaceModel,
     TransitionDensity,
@@ -32,27 +33,29 @@ impl Default for LocalLevel {
 }
 
 impl LocalLevel {
-    /// The exact likelihood, and each state given the observations up to it.
+    /// The exact likelihood, and each state given the observations up to it. Unlike a particle
+    /// filter, it takes variances of 0.
     pub fn kalman_filter(&self, data: &[impl MaybeObserved<f64>]) -> Result<Kalman> {
-        self.in_matrices()?.kalman_filter(&in_vectors(data)?)
+        self.in_matrices()?.kalman(&in_slices(data)?, false)
     }
 
     /// The exact likelihood, and each state given all the observations.
     pub fn kalman_smoother(&self, data: &[impl MaybeObserved<f64>]) -> Result<Kalman> {
-        self.in_matrices()?.kalman_smoother(&in_vectors(data)?)
+        self.in_matrices()?.kalman(&in_slices(data)?, true)
     }
 
-    fn in_matrices(&self) -> Result<LinearGaussian<nalgebra::U1>> {
-        self.validate()?;
-        let normal =
-            |mean, variance| MultivariateNormal::new(Vector1::new(mean), Matrix1::new(variance));
-        LinearGaussian::new(
-            normal(self.init_mean, self.init_var),
-            Matrix1::new(1.0),
-            normal(0.0, self.state_var),
-            Matrix1::new(1.0),
-            normal(0.0, self.obs_var),
-        )
+    fn in_matrices(&self) -> Result<System> {
+        let map = |name, factor, offset, variance: f64| {
+            let valid = (0.0..f64::INFINITY).contains(&variance);
+            Error::require(valid, name, variance, "finite and at least 0")?;
+            Ok::<_, Error>(Affine { matrix: dmatrix![factor], offset: dvector![offset], covariance: dmatrix![variance] })
+        };
+        Error::require_finite("init_mean", self.init_mean)?;
+        Ok(System {
+            observation: map("obs_var", 1.0, 0.0, self.obs_var)?,
+            transition: map("state_var", 1.0, 0.0, self.state_var)?,
+            initial: map("init_var", 0.0, self.init_mean, self.init_var)?,
+        })
     }
 
     /// The state given the one before and its observation.
@@ -68,12 +71,12 @@ impl LocalLevel {
 }
 
 /// A NaN is refused, as a particle filter refuses it: in a vector it would pass for missing.
-fn in_vectors(data: &[impl MaybeObserved<f64>]) -> Result<Vec<Option<Vector1<f64>>>> {
-    let convert = |t, y: f64| {
-        Error::require_finite("the observation", y).map_err(|error| error.at_step(t))?;
-        Ok(Vector1::new(y))
+fn in_slices<'a>(data: &'a [impl MaybeObserved<f64>]) -> Result<Vec<Option<&'a [f64]>>> {
+    let convert = |t, y: &'a f64| {
+        Error::require_finite("the observation", *y).map_err(|error| error.at_step(t))?;
+        Ok(std::slice::from_ref(y))
     };
-    data.iter().enumerate().map(|(t, y)| y.observed().map(|y| convert(t, *y)).transpose()).collect()
+    data.iter().enumerate().map(|(t, y)| y.observed().map(|y| convert(t, y)).transpose()).collect()
 }
 
 impl StateSpaceModel for LocalLevel {

@@ -14,6 +14,7 @@ const ROUNDING: f64 = 1e-9;
 ///
 /// Building one factorises the covariance, so keep it in the model, with mean zero where the true
 /// mean depends on the state. A singular covariance can be drawn from, and has no density: NaN.
+/// A covariance of all zeros is a point mass, as in [`Normal::new`](super::Normal::new).
 ///
 /// ```
 /// use nalgebra::{matrix, vector};
@@ -55,7 +56,12 @@ where
             factor.fill(f64::NAN);
         }
         let mut inverse = OMatrix::identity_generic(dimension, dimension);
-        let has_density = factor.solve_lower_triangular_mut(&mut inverse);
+        let is_point = n > 0 && factor.iter().all(|entry| *entry == 0.0);
+        if is_point {
+            // Any distance from the mean then has a square above 0.
+            inverse *= f64::MAX;
+        }
+        let has_density = is_point || factor.solve_lower_triangular_mut(&mut inverse);
         let log_normaliser = (0..n).map(|k| ln(factor[(k, k)]) + LN_SQRT_TAU).sum();
         Self {
             is_diagonal: (0..n).all(|j| (j + 1..n).all(|i| factor[(i, j)] == 0.0)),

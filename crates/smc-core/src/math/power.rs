@@ -48,7 +48,7 @@ pub(crate) fn powers_regular(xs: &mut [f64], ys: &[f64]) {
     }
 }
 
-/// `xʸ`, within `2 + |y| / 16` units in the last place.
+/// `xʸ`, within `2 + |y| / 8` units in the last place.
 ///
 /// Zeros, infinities, negative `x` and NaN give what [`f64::powf`] gives. A first power is exact.
 ///

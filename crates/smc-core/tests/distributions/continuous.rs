@@ -92,13 +92,15 @@ fn an_invalid_parameter_is_named_and_gives_nan() {
     }
     for bad in [-1.0, 0.0, f64::INFINITY, f64::NAN] {
         refused(StudentT::new(0.0, bad, 3.0), "scale");
-        refused(StudentT::new(0.0, 1.0, bad), "degrees of freedom");
         refused(Gamma::from_rate(bad, 1.0), "shape");
         refused(Gamma::from_rate(1.0, bad), "rate");
         refused(Gamma::from_scale(0.5, bad), "scale");
         refused(InverseGamma::new(bad, 1.0), "shape");
         refused(InverseGamma::new(1.0, bad), "scale");
         refused(Uniform::new(0.0, bad), "uniform");
+    }
+    for bad in [-1.0, 0.0, f64::NAN] {
+        refused(StudentT::new(0.0, 1.0, bad), "degrees of freedom");
     }
     refused(Normal::new(f64::NAN, 1.0), "mean");
     refused(LogNormal::new(f64::NAN, 1.0), "mean");

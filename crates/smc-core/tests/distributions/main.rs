@@ -2,9 +2,17 @@
 
 mod continuous;
 mod discrete;
+mod exits;
+mod limits;
 mod multivariate;
+mod quantiles;
 
+use smc_core::block::BLOCK;
+use smc_core::columns::{BlockNoise, Draws, Recipe};
 use smc_core::distributions::Distribution;
+use smc_core::lanes::LaneNoise;
+use smc_core::lanes::blocks::{Pack, draw_packs, scatter};
+use smc_core::simd::at_each_level;
 use smc_core::{Error, Noise, Stream};
 
 const DRAWS: usize = 40_000;
@@ -25,6 +33,26 @@ fn assert_close(what: impl std::fmt::Debug, value: f64, exact: f64) {
 #[track_caller]
 fn assert_names(error: Error, word: &str) {
     assert!(error.to_string().contains(word), "{error}");
+}
+
+/// What `draw` gives in packs whose first uniforms are the `levels`, at every instruction set.
+fn in_packs(levels: &[f64], draw: &dyn Fn(&mut LaneNoise<Pack>) -> Pack) -> Vec<f64> {
+    let mut all = at_each_level(|| {
+        let mut values = vec![0.0; levels.len()];
+        for (levels, values) in levels.chunks(BLOCK).zip(values.chunks_mut(BLOCK)) {
+            let (hint, given) = (&Default::default(), Draws { normals: 0, uniforms: 1 });
+            let supply = &|_, out: &mut [f64]| out.copy_from_slice(levels);
+            let mut noise = BlockNoise::new(Recipe { key: 1, len: levels.len(), hint, given, supply });
+            draw_packs(&(), &mut noise, values, |(), _, noise, out| {
+                scatter(&draw(noise), out);
+                Some(())
+            });
+            noise.finish().unwrap();
+        }
+        values
+    });
+    assert!(all.iter().all(|values| *values == all[0]), "the instruction sets disagree");
+    all.swap_remove(0)
 }
 
 /// Noise whose uniforms are all the same.

@@ -140,9 +140,6 @@ impl BackwardSampler {
                     key,
                 };
                 let mut job = |workers| {
-                    if self.exact {
-                        return step.exact(&mut chosen, workers);
-                    }
                     for index in &mut chosen {
                         let parent = history
                             .ancestor(t + 1, *index as usize)
@@ -153,6 +150,9 @@ impl BackwardSampler {
                             )
                         };
                         *index = parent.ok_or_else(mixed)? as u32;
+                    }
+                    if self.exact {
+                        return step.exact(&mut chosen, workers);
                     }
                     let moves = self.moves.unwrap_or(Self::DEFAULT_MOVES);
                     step.metropolis(&mut chosen, moves, &mut candidates, workers)

@@ -1,4 +1,7 @@
 //! Two ways to choose each path's predecessor, in proportion to weight × transition density.
+//!
+//! Both start from the particle's own parent. Where the density of that move is infinite, the move
+//! had no variance in some direction, and the parent stays: it is itself a draw from the right law.
 
 use crate::advance::times;
 use crate::log_weights::LogWeights;
@@ -71,6 +74,10 @@ impl<M: TransitionDensity> BackwardStep<'_, M> {
             buffers,
             |(logs, values, runs), (path, (chosen, successor))| {
                 let (t, state) = (self.t, self.later[*successor as usize].clone());
+                let parent = &self.particles[*chosen as usize];
+                if self.model.log_transition_density(t, parent, &state) == f64::INFINITY {
+                    return Ok(());
+                }
                 dispatch_with(
                     self.model,
                     &mut logs[..],
@@ -120,8 +127,11 @@ impl<M: TransitionDensity> BackwardStep<'_, M> {
         let mut current = vec![0.0; chosen.len()];
         let blocks = (current.par_chunks_mut(BLOCK), chosen.par_chunks(BLOCK)).into_par_iter();
         let outcomes = workers.spread(blocks.enumerate()).map(|(block, (current, chosen))| {
-            self.log_densities(block, chosen, current)?;
-            if current.contains(&f64::NEG_INFINITY) { Err(self.fault(None)) } else { Ok(()) }
+            self.log_densities(block, chosen, current);
+            match current.iter().find(|log| log.is_nan() || **log == f64::NEG_INFINITY) {
+                Some(log) => Err(self.fault(log.is_nan().then_some(*log))),
+                None => Ok(()),
+            }
         });
         outcomes.reduce(|| Ok(()), earlier)?;
 
@@ -136,7 +146,12 @@ impl<M: TransitionDensity> BackwardStep<'_, M> {
             let outcomes = workers.spread(blocks.into_par_iter().enumerate()).map(
                 |(block, (current, chosen, candidates))| {
                     let (mut offered, mut levels) = ([0.0; BLOCK], [0.0; BLOCK]);
-                    self.log_densities(block, candidates, &mut offered[..candidates.len()])?;
+                    self.log_densities(block, candidates, &mut offered[..candidates.len()]);
+                    // Nothing beats an infinite density, and beside one a NaN may be ∞ - ∞.
+                    let mut pairs = offered.iter().zip(&*current);
+                    if let Some((log, _)) = pairs.find(|(log, own)| is_invalid(**log) && own.is_finite()) {
+                        return Err(self.fault(Some(*log)));
+                    }
                     counter::fill_uniform(
                         counter::key(key, &[block as u64]),
                         &mut levels[..candidates.len()],
@@ -168,7 +183,7 @@ impl<M: TransitionDensity> BackwardStep<'_, M> {
     }
 
     /// Writes the log density from each of `predecessors` to its path's successor, for a `block` of paths.
-    fn log_densities(&self, block: usize, predecessors: &[u32], out: &mut [f64]) -> Result<()> {
+    fn log_densities(&self, block: usize, predecessors: &[u32], out: &mut [f64]) {
         // Looked up first: a bounds check beside the model's code would keep that loop scalar.
         let mut pairs = [(&self.particles[0], &self.later[0]); BLOCK];
         let indices = predecessors.iter().zip(&self.successors[block * BLOCK..]);
@@ -187,7 +202,6 @@ impl<M: TransitionDensity> BackwardStep<'_, M> {
                 }
             },
         );
-        out.iter().find(|log| is_invalid(**log)).map_or(Ok(()), |log| Err(self.fault(Some(*log))))
     }
 
     /// The error for an `invalid` log density, or else for a density of zero where there must be more.

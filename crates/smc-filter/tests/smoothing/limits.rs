@@ -160,7 +160,6 @@ fn a_faulty_transition_density_is_reported_with_its_step() {
     for sampler in [BackwardSampler::new(5), BackwardSampler::new(5).exact()] {
         let smooth = |log| ParticleFilter::new(10).smooth(sampler.clone(), Faulty(log), &[0.0; 4]);
         assert_refused(smooth(f64::NAN), "at step 2, the log transition density is NaN");
-        assert_refused(smooth(f64::INFINITY), "at step 2, the log transition density is inf");
         assert_refused(smooth(f64::NEG_INFINITY), "at step 2, the transition density is zero");
     }
 }

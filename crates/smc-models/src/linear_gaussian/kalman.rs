@@ -69,7 +69,7 @@ impl System {
             .all(|x| x.is_finite())
         {
             return Err(Error::Numerical(
-                "the Kalman filter overflowed, or lost a covariance to rounding".into(),
+                "the Kalman filter overflowed, or the observation has no variance, perhaps through rounding".into(),
             ));
         }
         answer.means.push(mean);

@@ -7,13 +7,13 @@ mod system;
 mod update;
 
 pub use kalman::Kalman;
+pub(crate) use system::{Affine, System};
 
 use nalgebra::allocator::Allocator;
 use nalgebra::{Const, DMatrix, DVector, DefaultAllocator, Dim, OMatrix, OVector};
 use smc_core::distributions::{Distribution, MultivariateNormal};
 use smc_core::{Error, MaybeObserved, Result, memory};
 use std::sync::Arc;
-use system::{Affine, System};
 use update::{Kernel, Update};
 
 /// Up to this many observed coordinates, every pattern of missing ones is worked out ahead. Finding

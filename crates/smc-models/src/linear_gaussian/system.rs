@@ -6,7 +6,7 @@ use smc_core::{Error, Result};
 
 /// The distribution of `matrix · input + N(offset, covariance)`.
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct Affine {
+pub(crate) struct Affine {
     pub matrix: DMatrix<f64>,
     pub offset: DVector<f64>,
     pub covariance: DMatrix<f64>,
@@ -14,14 +14,14 @@ pub(super) struct Affine {
 
 /// A whole model. The first state is a function of the input too, through a matrix of zeros.
 #[derive(Debug, Clone, PartialEq)]
-pub(super) struct System {
+pub(crate) struct System {
     pub initial: Affine,
     pub transition: Affine,
     pub observation: Affine,
 }
 
 /// What an observation does to a normal distribution of the state.
-pub(super) struct Correction {
+pub(crate) struct Correction {
     /// `S⁻¹`, for the covariance `S` of the observation.
     pub precision: DMatrix<f64>,
     /// `K = P Hᵀ S⁻¹`.

@@ -63,7 +63,19 @@ pub(super) fn white_noise<R: Real>(fault: &mut Fault, sd: R, dt: R, normal: R, u
 #[inline(always)]
 pub(super) fn student_t<R: Real>(fault: &mut Fault, freedom: R, z: R, normal: R, uniform: R) -> R {
     require!(fault, StudentFreedom(freedom, freedom.greater_than(0.0)));
-    z / of_mean_one(fault, 0.5 * freedom, normal, uniform).sqrt()
+    // The root of a gamma draw of tiny shape is in range long after the draw itself has underflowed.
+    const LIFT: f64 = 1e152;
+    let (shape, tiny) = (0.5 * freedom, freedom.less_than(0.25));
+    branch!(
+        tiny,
+        {
+            let shape = tiny.select(shape, 1.0).max(f64::MIN_POSITIVE);
+            let lifted = R::draw_gamma(fault, shape, R::from(LIFT * LIFT), normal, uniform);
+            let t = z * shape.sqrt() * LIFT / lifted.sqrt();
+            lifted.equals(f64::MIN_POSITIVE).select(z * f64::INFINITY, t)
+        },
+        z / of_mean_one(fault, shape, normal, uniform).sqrt()
+    )
 }
 
 #[inline(always)]

@@ -71,5 +71,7 @@ pub(crate) fn log_density<R: Real>(value: &[R], law: Factors<'_>) -> R {
         }
         square += white * white;
     }
-    -0.5 * square - law.log_normaliser
+    // The normaliser of a point mass is -∞, which must count only at its mean.
+    let away = if law.log_normaliser == f64::NEG_INFINITY { 0.0 } else { f64::INFINITY };
+    square.greater_than(away).select(f64::NEG_INFINITY, -0.5 * square - law.log_normaliser)
 }

@@ -195,15 +195,16 @@ impl<R: Real> Law<R> {
     #[inline(always)]
     fn expand(&self, w: R, lost: R) -> (Count<R>, Mask<R>) {
         let (p, q, square) = (self.p, 1.0 - self.p, w * w);
-        let sd = (self.mean * q).sqrt();
-        let (inverse, pq) = (1.0 / sd, p * q);
+        let overdispersed = self.family == Family::NegativeBinomial;
+        // There q may be huge, so no two factors of its size are multiplied.
+        let sd = if overdispersed { self.mean.sqrt() * q.sqrt() } else { (self.mean * q).sqrt() };
+        let inverse = 1.0 / sd;
+        let (skew, pq_over_sd) = (q * inverse, p * (q * inverse));
         let deviation = sd * w
             + (2.0 + 2.0 * p + (q - p) * square) * (1.0 / 6.0)
-            + (14.0 * pq - 2.0 - (1.0 + 2.0 * pq) * square) * w * (inverse * (1.0 / 72.0));
-        let error =
-            (1.0 / 40.0 + square * (1.0 / 80.0 + square * (1.0 / 160.0))) * (inverse * inverse);
-        let error =
-            if self.family == Family::NegativeBinomial { error * (q * q * q) } else { error };
+            + (14.0 * pq_over_sd - 2.0 * inverse - (inverse + 2.0 * pq_over_sd) * square) * (w * (1.0 / 72.0));
+        let error = (1.0 / 40.0 + square * (1.0 / 80.0 + square * (1.0 / 160.0)))
+            * if overdispersed { skew * skew * q } else { inverse * inverse };
 
         // The mean's whole part stays apart, so that a huge count keeps its last digits.
         let base = nearest(self.mean);

@@ -9,6 +9,9 @@ const NEWTON_ROUNDS: usize = 8;
 /// A tail's relative error is far below this, so a margin of this share of it is safe.
 const SAFE: f64 = 1e-9;
 
+/// Far more terms than a fraction takes at any size that the expansion leaves to it.
+const MOST_TERMS: f64 = 1e6;
+
 /// What is known at one count `k`.
 struct Point<R: Real> {
     /// `P(X > k)` where `is_upper`, and elsewhere `P(X ≤ k)`: the one away from the mean.
@@ -28,7 +31,7 @@ fn fraction<R: Real>(inverse_a: R, x: R, bx: R, excess: R, mut live: Mask<R>) ->
     let mut shrink = 1.0 / (1.0 + inverse_a);
     let mut value = (excess + 1.0) * shrink;
     let (mut above, mut below, mut m) = (value, R::from(0.0), 1.0);
-    while live.any() {
+    while live.any() && m < MOST_TERMS {
         // Here `shrink` is a / (a + 2m - 1), and `part` is (a + m - 1) / (a + 2m - 1).
         let (part, share) = ((1.0 + (m - 1.0) * inverse_a) * shrink, inverse_a * shrink);
         let left = m * (bx - m * x);

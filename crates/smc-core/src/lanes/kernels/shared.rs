@@ -37,8 +37,8 @@ pub(super) fn is_moderate<R: Real>(x: R) -> Mask<R> {
 /// only where the mean has overflowed or underflowed.
 #[inline(always)]
 pub(super) fn deviance<R: Real>(count: R, mean: R, excess: R, log_mean: impl Fn() -> R) -> R {
-    /// Below this count, the plain formula errs by less than 10⁻¹².
-    const LARGE: f64 = 4096.0;
+    /// Below this count, the plain formula errs by less than 10⁻¹³.
+    const LARGE: f64 = 256.0;
     const ODD: [f64; 7] =
         [1.0 / 3.0, 1.0 / 5.0, 1.0 / 7.0, 1.0 / 9.0, 1.0 / 11.0, 1.0 / 13.0, 1.0 / 15.0];
     branch!(
