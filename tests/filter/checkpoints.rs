@@ -1,6 +1,8 @@
 //! Saving and resuming.
 
 use crate::*;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use std::path::Path;
 use std::process::{Command, Stdio};
 
@@ -49,6 +51,95 @@ fn format_version_1_opens() {
     );
     assert_eq!(cloud.mean(|x| *x), 1.25);
     assert_eq!(filter.step(&1.0).unwrap().t(), 2);
+}
+
+#[test]
+fn format_version_2_opens() {
+    let (mut first, mut second) =
+        [(); 2].map(|()| fixture_settings().start(&RANDOM_WALK).unwrap()).into();
+    first.resume::<String>(FIXTURE, "walk").unwrap();
+    assert_eq!(second.resume(FIXTURE.replace("v1", "v2"), "walk"), Ok("notes".to_string()));
+    assert_eq!((second.steps(), second.log_likelihood()), (2, -3.25));
+    assert_eq!(second.run(&SHORT), first.run(&SHORT));
+}
+
+/// A state that is a function of a normal draw, and never moves.
+struct Wrapped<S>(fn(f64) -> S);
+
+impl<S: Clone + Send + Sync> StateSpaceModel for Wrapped<S> {
+    type State = S;
+    type Observation = f64;
+
+    fn initial(&self, noise: &mut impl Noise) -> S {
+        self.0(noise.normal())
+    }
+    fn transition(&self, _: usize, state: &S, _: &mut impl Noise) -> S {
+        state.clone()
+    }
+    fn log_likelihood(&self, _: usize, _: &S, _: &f64) -> f64 {
+        0.0
+    }
+}
+
+fn saved_and_resumed<S>(wrap: fn(f64) -> S) -> smc_kit::Result<()>
+where
+    S: Clone + Send + Sync + PartialEq + std::fmt::Debug + Serialize + DeserializeOwned,
+{
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let [mut first, mut second] =
+        [(); 2].map(|()| ParticleFilter::new(40).start(Wrapped(wrap)).unwrap());
+    first.step(&0.0).unwrap();
+    first.save(&file, "", &wrap(-1.0))?;
+    assert_eq!(second.resume(&file, ""), Ok(wrap(-1.0)));
+    assert_eq!(second.cloud().unwrap().particles(), first.cloud().unwrap().particles());
+    Ok(())
+}
+
+#[test]
+fn a_state_resumes_whatever_its_serde_attributes() {
+    macro_rules! regimes {
+        ($($attribute:meta),*) => {$({
+            #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+            #[$attribute]
+            enum Regime {
+                Calm { level: f64 },
+                Wild { size: f32, count: u64 },
+                Gone,
+            }
+            let wrap = |x| match x {
+                ..0.0 => Regime::Calm { level: x },
+                ..1.0 => Regime::Wild { size: x as f32, count: u64::MAX },
+                _ => Regime::Gone,
+            };
+            saved_and_resumed(wrap).unwrap();
+        })*};
+    }
+    regimes!(serde(tag = "kind"), serde(tag = "kind", content = "value"), serde(untagged));
+
+    #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+    struct Sparse {
+        #[serde(skip_serializing_if = "Option::is_none")]
+        jump: Option<f64>,
+        level: f64,
+    }
+    #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+    struct Flat {
+        #[serde(flatten)]
+        inner: Sparse,
+        wide: u128,
+    }
+    fn sparse(x: f64) -> Sparse {
+        Sparse { jump: (x > 0.0).then_some(x), level: x }
+    }
+    fn nested(x: f64) -> Option<Option<f64>> {
+        (x < 1.0).then_some((x > 0.0).then_some(x))
+    }
+    saved_and_resumed(sparse).unwrap();
+    saved_and_resumed(|x| Flat { inner: sparse(x), wide: u128::MAX }).unwrap();
+    saved_and_resumed(nested).unwrap();
+    saved_and_resumed(|x| (x > 0.0).then_some(())).unwrap();
+    let error = saved_and_resumed(|x| (nested(x), sparse(x))).unwrap_err();
+    assert!(error.to_string().contains("could not be read back"), "{error}");
 }
 
 fn refusal(bytes: &[u8]) -> String {

@@ -2,7 +2,10 @@
 
 mod checkpoints;
 mod errors;
+#[cfg(target_os = "linux")]
+mod limits;
 mod memory;
+mod observers;
 mod reference;
 mod reproducible;
 mod small_cases;

@@ -43,6 +43,15 @@ pub struct Replicate {
     pub(crate) trace: Trace,
 }
 
+impl Replicate {
+    /// The same without its time, which alone differs between machines.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn untimed(self) -> Self {
+        Self { seconds: 0.0, ..self }
+    }
+}
+
 /// What the report plots of one run, at each summarised step.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Trace {

@@ -32,6 +32,7 @@ mod coordinates;
 pub mod distributions;
 mod error;
 mod feynman_kac;
+mod foreign_errors;
 pub mod lanes;
 pub mod math;
 mod model;
@@ -45,6 +46,8 @@ mod weights;
 // Shared by the crates of smc-kit, and no part of its promised surface.
 #[doc(hidden)]
 pub mod block;
+#[doc(hidden)]
+pub mod clock;
 #[doc(hidden)]
 pub mod memory;
 #[doc(hidden)]

@@ -1,15 +1,15 @@
 //! A running filter.
 
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, CrossCheck};
 use crate::engine::{Engine, Pinned, StepInput};
 use crate::log_weights::Extent;
 use crate::{Cloud, ParticleFilter, Step};
 use smc_core::block::check_count;
 use smc_core::parallel::{Threads, Workers};
-use smc_core::{Bootstrap, Error, FeynmanKac, Result, memory};
+use smc_core::{Bootstrap, Error, FeynmanKac, Result, clock, memory};
 use smc_resample::{Resampler, Systematic};
 use std::fmt;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// A step that takes this long on one thread gains from more. It goes back to one thread once it
 /// takes a quarter of this.
@@ -23,6 +23,7 @@ pub struct Filter<M, F: FeynmanKac<M> = Bootstrap, R = Systematic> {
     pub(crate) settings: ParticleFilter<F, R>,
     pub(crate) threads: Threads,
     pub(crate) cluster: Option<Box<dyn Cluster>>,
+    pub(crate) cross_check: Option<CrossCheck<M, F>>,
     pub(crate) engine: Engine<F::State>,
     validated: bool,
     threaded: bool,
@@ -75,7 +76,16 @@ where
         let engine = Engine::new(extent, ess_threshold);
         let threads = Threads::new(options.threads)?;
         let threaded = options.particles >= 1 << 15 && threads.are_several();
-        Ok(Self { model, settings, threads, cluster, engine, validated: true, threaded })
+        Ok(Self {
+            model,
+            settings,
+            threads,
+            cluster,
+            cross_check: None,
+            engine,
+            validated: true,
+            threaded,
+        })
     }
 
     /// Takes the next observation, `&y` or `None` where it is missing, and returns a view of the result.
@@ -108,15 +118,20 @@ where
             let needs = "multinomial resampling at every step, and a proposal that is not marginal";
             return Err(Error::Incompatible(format!("conditional SMC needs {needs}")));
         }
-        if !self.validated {
-            self.settings.proposal.validate(&self.model)?;
-            self.validated = true;
+        let ParticleFilter { options, proposal, .. } = &self.settings;
+        if let Some((check, cluster)) = self.cross_check.zip(self.cluster.as_deref()) {
+            let valid = if self.validated { Ok(()) } else { proposal.validate(&self.model) };
+            let model = valid.map(|()| &self.model);
+            check(model, proposal, observation, &self.engine, options.seed, cluster)?;
+        } else if !self.validated {
+            proposal.validate(&self.model)?;
         }
+        self.validated = true;
         let (model, settings, cluster, engine) =
             (&self.model, &mut self.settings, self.cluster.as_deref(), &mut self.engine);
         // Threads never change the result, so the choice may depend on the clock.
-        let started = (engine.weights.extent.blocks.len() > 1 && self.threads.are_several())
-            .then(Instant::now);
+        let is_shareable = engine.weights.extent.blocks.len() > 1 && self.threads.are_several();
+        let started = is_shareable.then(clock::now).flatten();
         let mut job = |workers| {
             engine.step(
                 model,
@@ -126,7 +141,7 @@ where
         };
         let outcome = if self.threaded { self.threads.run(job) } else { job(Workers::One) };
         let worth = if self.threaded { WORTH_THREADS / 4 } else { WORTH_THREADS };
-        self.threaded = started.is_some_and(|started| started.elapsed() > worth);
+        self.threaded = started.map_or(self.threaded && is_shareable, |at| at.elapsed() > worth);
 
         let (increment, resampled) = outcome.map_err(|error| error.at_step(t))?;
         let offspring = resampled.then_some(&self.engine.offspring);

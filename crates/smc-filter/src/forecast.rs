@@ -19,6 +19,7 @@ impl<M: Sync, F: FeynmanKac<M>, R> Filter<M, F, R> {
         let (model, proposal, hint) = (&self.model, &self.settings.proposal, DrawHint::default());
         proposal.validate(model)?;
         let mut forecasts: Vec<Snapshot<F::State>> = Vec::new();
+        let mut watch = smc_core::memory::Watch::default();
         for t in (start.t + 1..).take(horizon) {
             let last = forecasts.last().unwrap_or(&start);
             let parents = Parents::Same {
@@ -40,7 +41,7 @@ impl<M: Sync, F: FeynmanKac<M>, R> Filter<M, F, R> {
                 hint: &hint,
                 source: None,
             };
-            let mut next = Snapshot { t, ..last.clone() };
+            let mut next = Snapshot { t, ..last.cloud().copy("the horizon", &mut watch)? };
             let blocks = next.particles.par_chunks_mut(BLOCK);
             (self.threads.run(|workers| {
                 next.weights.write(workers, blocks, &|block, states: &mut [F::State], logs| {

@@ -2,7 +2,8 @@
 
 use crate::log_weights::LogWeights;
 use crate::{Cloud, Step};
-use smc_core::{Error, Result, memory};
+use smc_core::memory::{self, Watch};
+use smc_core::{Error, Result};
 
 /// An owned copy of a [`Cloud`].
 #[derive(Debug, Clone)]
@@ -17,15 +18,30 @@ impl<S> Snapshot<S> {
     pub fn cloud(&self) -> Cloud<'_, S> {
         Cloud::new(self.t, &self.particles, &self.weights)
     }
+}
 
-    /// Refuses `count` snapshots like this one, with ancestors, if they exceed memory. It cannot see
-    /// what states own on the heap.
+impl<S: Clone> Snapshot<S> {
+    /// Refuses `count` snapshots like this one if they exceed memory.
     pub(crate) fn check_room(&self, name: &str, count: usize) -> Result<()> {
-        memory::check(
-            name,
-            count,
-            2 * size_of::<Self>() + self.particles.len() * (size_of::<S>() + 20),
-        )
+        let particles = self.particles.len();
+        memory::check(name, count, size_of::<Self>() + particles * (size_of::<S>() + 16))?;
+        self.cloud().check_copies(name, count)
+    }
+}
+
+impl<S: Clone> Cloud<'_, S> {
+    /// Refuses `count` copies of the particles if they exceed memory, with what they own on the heap.
+    pub(crate) fn check_copies(&self, name: &str, count: usize) -> Result<()> {
+        let particles = self.particles();
+        memory::check_copies(name, count.saturating_mul(particles.len()), &particles[0])
+    }
+
+    /// A copy of a whole cloud, unless `watch` finds no room. `name` is the option to blame.
+    pub(crate) fn copy(&self, name: &str, watch: &mut Watch) -> Result<Snapshot<S>> {
+        let mut particles = Vec::new();
+        watch.extend(name, &mut particles, self.particles())?;
+        watch.admit(name, 2 * size_of_val(self.log_weights()))?;
+        Ok(Snapshot { t: self.t(), particles, weights: self.weights.clone() })
     }
 }
 
@@ -33,11 +49,7 @@ impl<S: Clone + Sync> Cloud<'_, S> {
     /// A copy that outlives the step. It is an error for a filter that is split over machines.
     pub fn snapshot(&self) -> Result<Snapshot<S>> {
         self.require_whole("snapshots and forecasts")?;
-        Ok(Snapshot {
-            t: self.t(),
-            particles: self.particles().to_vec(),
-            weights: self.weights.clone(),
-        })
+        self.copy("a copy of the particles", &mut Watch::default())
     }
 }
 
@@ -47,6 +59,7 @@ impl<S: Clone + Sync> Cloud<'_, S> {
 #[derive(Debug, Clone)]
 pub struct History<S> {
     steps: Vec<(Snapshot<S>, Option<Vec<u32>>)>,
+    watch: Watch,
 }
 
 impl<S> Default for History<S> {
@@ -58,7 +71,7 @@ impl<S> Default for History<S> {
 impl<S> History<S> {
     /// An empty history.
     pub fn new() -> Self {
-        Self { steps: Vec::new() }
+        Self { steps: Vec::new(), watch: Watch::default() }
     }
 
     /// Adds `step`. Steps must be recorded in order from step 0, and must have
@@ -68,9 +81,11 @@ impl<S> History<S> {
         S: Clone + Sync,
     {
         Error::require(step.t() == self.len(), "the step to record", step.t(), self.len())?;
-        let (ancestors, snapshot) = (step.ancestors()?.map(<[u32]>::to_vec), step.snapshot()?);
-        snapshot.check_room("the history's number of steps", self.len() + 1)?;
-        self.steps.push((snapshot, ancestors));
+        let (name, ancestors) = ("the history (steps × particles)", step.ancestors()?);
+        self.watch.reserve(name, &mut self.steps, 1)?;
+        let snapshot = step.copy(name, &mut self.watch)?;
+        self.watch.admit(name, ancestors.map_or(0, size_of_val))?;
+        self.steps.push((snapshot, ancestors.map(<[u32]>::to_vec)));
         Ok(())
     }
 

@@ -56,6 +56,10 @@ pub mod variance;
 pub mod checkpoint;
 #[doc(hidden)]
 pub mod cluster;
+#[doc(hidden)]
+pub mod collapse;
+#[doc(hidden)]
+pub mod encoding;
 
 pub use cloud::{Cloud, Moments};
 pub use filter::Filter;

@@ -3,6 +3,7 @@
 use crate::cluster::Cluster;
 use rayon::prelude::*;
 use smc_core::block::{BLOCK, BlockSum, LogSum, Normaliser};
+use smc_core::math::ln;
 use smc_core::parallel::Workers;
 use smc_core::{Error, Result, Weights, memory};
 use std::ops::Range;
@@ -120,6 +121,15 @@ impl LogWeights {
     /// The sum of the stored values of a `block` that is held here.
     pub fn block_sum(&self, block: usize) -> f64 {
         self.sums[self.extent.blocks.start + block].sum
+    }
+
+    /// The first block of all processes that has the most weight.
+    pub fn heaviest_block(&self) -> usize {
+        let log_weight = |block: &usize| self.sums[*block].log_scale + ln(self.sums[*block].sum);
+        (0..self.sums.len())
+            .rev()
+            .max_by(|a, b| log_weight(a).total_cmp(&log_weight(b)))
+            .unwrap_or(0)
     }
 
     pub fn log_sum(&self) -> LogSum {

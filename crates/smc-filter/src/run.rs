@@ -1,12 +1,14 @@
 //! Filtering a whole series: a thin loop over [`Filter::step`].
 
+use crate::collapse::{self, Scale};
 use crate::{Filter, ParticleFilter, Step};
 use serde::{Deserialize, Serialize};
 use smc_core::{FeynmanKac, MaybeObserved, Result};
 use smc_resample::Resampler;
+use std::fmt;
 use std::ops::ControlFlow;
 
-/// The result of filtering a series.
+/// The result of filtering a series. Printing it gives a summary, and any [warnings](Self::warnings).
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Run {
@@ -17,6 +19,27 @@ pub struct Run {
     pub effective_sample_sizes: Vec<f64>,
     /// How many of those steps resampled.
     pub resamplings: usize,
+    #[serde(skip)]
+    scale: Scale,
+}
+
+impl Run {
+    /// A sentence if the cloud collapsed, so that some step rests on a handful of particles.
+    pub fn warnings(&self) -> Vec<String> {
+        let remedy = "check the model's parameters and that step's observation, or try more \
+                      particles or a guided proposal";
+        let Scale { draws, first_step } = self.scale;
+        collapse::warnings(&self.effective_sample_sizes, first_step, draws, remedy)
+    }
+}
+
+impl fmt::Display for Run {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { log_likelihood, effective_sample_sizes: sizes, resamplings, .. } = self;
+        writeln!(f, "log_likelihood: {log_likelihood:.6}")?;
+        write!(f, "steps: {}\nresamplings: {resamplings}", sizes.len())?;
+        collapse::write(f, sizes, &self.warnings())
+    }
 }
 
 /// What an observer may return: `()` to go on, a [`ControlFlow`] to stop early, or either in a
@@ -24,7 +47,7 @@ pub struct Run {
 #[diagnostic::on_unimplemented(
     message = "an observer cannot return `{Self}`",
     note = "return nothing, `ControlFlow::Break(())` to stop early, or either in a `smc_kit::Result`",
-    note = "to pass on an I/O error, use `?` and end the closure with `Ok(())`"
+    note = "to pass on an I/O, CSV, JSON or boxed error, use `?`, end the closure with `Ok(())`, and give it no return type"
 )]
 pub trait Outcome {
     /// Whether to go on.
@@ -61,8 +84,14 @@ impl<M: Sync, F: FeynmanKac<M> + Send, R: Resampler<F::State>> Filter<M, F, R> {
         data: &[impl MaybeObserved<F::Observation>],
         mut observer: impl FnMut(&Step<'_, F::State>) -> O,
     ) -> Result<Run> {
-        let mut run =
-            Run { effective_sample_sizes: Vec::with_capacity(data.len()), ..Run::default() };
+        if let Some(cluster) = &self.cluster {
+            cluster.require_same(Ok(&[("the number of observations", data.len() as f64)]))?;
+        }
+        let mut run = Run {
+            effective_sample_sizes: Vec::with_capacity(data.len()),
+            scale: Scale { draws: self.settings.options.particles, first_step: self.steps() },
+            ..Run::default()
+        };
         for observation in data {
             let step = self.step(observation.observed())?;
             run.effective_sample_sizes.push(step.effective_sample_size());

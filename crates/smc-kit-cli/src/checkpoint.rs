@@ -1,69 +1,101 @@
 //! Saving and resuming `smc filter`. `docs/command.md` gives the layout of what is saved.
 
 use crate::models::BuiltIn;
-use crate::output::Output;
+use crate::output::{Output, is_same};
 use crate::problem::{Description, Problem};
+use crate::signals::Signals;
 use crate::summaries::Summaries;
 use crate::{cannot_apply, terminal};
 use smc_kit::filter::Filter;
-use smc_kit::filter::checkpoint::refusal;
+use smc_kit::filter::checkpoint::{follow_links, is_checkpoint, refusal};
 use smc_kit::resample::Resampler;
 use smc_kit::{Error, FeynmanKac, Result};
+use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-/// The exit code of a process that Ctrl-C has ended.
-pub const INTERRUPTED: u8 = 130;
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(5);
 /// By default, filtering goes on for at least this many times as long as the last save took.
 const WORK_PER_SAVE: u32 = 20;
-
-static IS_INTERRUPTED: AtomicBool = AtomicBool::new(false);
 
 fn label(description: &Description) -> String {
     let Description { model, parameters, dimension, .. } = description;
     format!("{model} {} dimension={dimension}", parameters.describe())
 }
 
+/// Whether there is anything at `path` to resume from, or to lose.
+pub fn has_contents(path: &Path) -> bool {
+    path.metadata().is_ok_and(|metadata| metadata.len() > 0)
+}
+
+/// Gives the file at `path` a second name, `path.~N~` as `cp --backup=numbered` would.
+fn back_up(path: &Path) -> io::Result<PathBuf> {
+    let (path, mut number) = (follow_links(path)?, 0);
+    let backup = loop {
+        number += 1;
+        let backup = path.with_added_extension(format!("~{number}~"));
+        if backup.symlink_metadata().is_err() {
+            break backup;
+        }
+    };
+    // Not every file system has hard links.
+    if std::fs::hard_link(&path, &backup).is_err() {
+        io::copy(&mut File::open(&path)?, &mut File::create_new(&backup)?)
+            .inspect_err(|_| drop(std::fs::remove_file(&backup)))?;
+    }
+    Ok(backup)
+}
+
 /// Decides when to save, and saves.
 pub struct Saver {
     pub path: PathBuf,
+    /// Whether `path` still holds a checkpoint that this run did not go on from.
+    holds_another_run: bool,
+    signals: Signals,
     interval: Option<Duration>,
     last_save: Instant,
     last_cost: Duration,
 }
 
 impl Saver {
-    pub fn new(output: Output, interval: Option<Duration>) -> Result<Self> {
+    /// `resumed` is the checkpoint that the run goes on from.
+    pub fn new(output: Output, interval: Option<Duration>, resumed: Option<&Path>) -> Result<Self> {
+        let refuse =
+            |fault| cannot_apply("--checkpoint", format!("{} {fault}", output.path.display()));
         if !output.is_regular_file() {
-            let reason = format!("{} is not a regular file", output.path.display());
-            return Err(cannot_apply("--checkpoint", reason));
+            return Err(refuse("is not a regular file".into()));
+        }
+        let is_taken = has_contents(&output.path);
+        let unreadable = |error| refuse(format!("cannot be read: {error}"));
+        if is_taken && !is_checkpoint(&output.path).map_err(unreadable)? {
+            return Err(refuse(
+                "is not an smc-kit checkpoint; remove it, or name another file".into(),
+            ));
         }
         Ok(Self {
+            holds_another_run: is_taken && !resumed.is_some_and(|path| is_same(path, &output.path)),
             path: output.path,
+            signals: Signals::default(),
             interval,
             last_save: Instant::now(),
             last_cost: Duration::ZERO,
         })
     }
 
-    /// From now on Ctrl-C asks for a save. A second one ends the process at once.
+    /// From now on a signal to stop asks for a save.
     pub fn start(&mut self) -> Result<()> {
-        let handler = || {
-            if IS_INTERRUPTED.swap(true, Relaxed) {
-                std::process::exit(INTERRUPTED.into());
-            }
-        };
-        ctrlc::set_handler(handler)
-            .map_err(|error| Error::Io(format!("cannot catch Ctrl-C: {error}")))?;
+        self.signals
+            .catch()
+            .map_err(|error| Error::Io(format!("cannot catch signals: {error}")))?;
         terminal::say(format_args!("saving to {}; Ctrl-C saves and stops", self.path.display()));
         self.last_save = Instant::now();
         Ok(())
     }
 
-    pub fn is_interrupted(&self) -> bool {
-        IS_INTERRUPTED.load(Relaxed)
+    /// The exit code, once a signal has asked the run to stop.
+    pub fn interruption(&self) -> Option<u8> {
+        self.signals.exit_code()
     }
 
     pub fn is_due(&self) -> bool {
@@ -79,8 +111,25 @@ impl Saver {
     ) -> Result<()> {
         let started = Instant::now();
         let seen = &problem.series.values[..filter.steps() * problem.series.width];
-        filter.save(&self.path, &label(&problem.description), &(seen, summaries))?;
+        let saved = (self.keep_other_run()).and_then(|()| {
+            filter.save(&self.path, &label(&problem.description), &(seen, summaries))
+        });
         (self.last_save, self.last_cost) = (Instant::now(), started.elapsed());
+        saved
+    }
+
+    fn keep_other_run(&mut self) -> Result<()> {
+        if self.holds_another_run && has_contents(&self.path) {
+            let path = self.path.display();
+            let backup = back_up(&self.path).map_err(|error| {
+                Error::Io(format!("cannot keep the earlier checkpoint {path}: {error}"))
+            })?;
+            terminal::say(format_args!(
+                "{path} held an earlier run, which is kept as {}; --continue would have gone on from it",
+                backup.display()
+            ));
+        }
+        self.holds_another_run = false;
         Ok(())
     }
 }

@@ -1,17 +1,18 @@
 //! `smc filter`.
 
-use crate::checkpoint::{self, INTERRUPTED, Saver};
+use crate::checkpoint::{self, Saver};
 use crate::method::Method;
 use crate::models::BuiltIn;
 use crate::output::{Files, Output};
 use crate::problem::{Moves, Problem, ProblemOptions, Task};
 use crate::run::{RunOptions, name, positive};
-use crate::summaries::{Headline, Summaries, warn_if_degenerate};
+use crate::summaries::{Headline, Summaries};
 use crate::terminal;
 use clap::Args;
 use smc_kit::Result;
+use smc_kit::filter::collapse;
 use std::ops::ControlFlow;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -26,7 +27,7 @@ pub struct Arguments {
     /// Write each step's mean, standard deviation and effective sample size; - is standard output
     #[arg(long, value_name = "FILE.csv")]
     output: Option<PathBuf>,
-    /// Save the run here periodically, at the end and on Ctrl-C
+    /// Save the run here periodically, at the end, and on Ctrl-C or SIGTERM
     #[arg(long, value_name = "FILE")]
     checkpoint: Option<PathBuf>,
     /// The time between saves [default: 5, or more if saving is slow]
@@ -35,6 +36,9 @@ pub struct Arguments {
     /// Go on from this checkpoint, with the same settings and the data from their first row
     #[arg(long, value_name = "FILE")]
     resume: Option<PathBuf>,
+    /// Go on from the file of --checkpoint if there is one, and otherwise start
+    #[arg(long = "continue", requires = "checkpoint", conflicts_with = "resume")]
+    continues: bool,
     #[command(flatten)]
     run: RunOptions,
     #[command(flatten)]
@@ -51,6 +55,7 @@ struct Filtering<'a> {
     files: Files,
     output: Option<Output>,
     saver: Option<Saver>,
+    resume: Option<&'a Path>,
 }
 
 impl Arguments {
@@ -58,11 +63,18 @@ impl Arguments {
         self.run.check(&[self.method])?;
         let mut files = Files::new(self.problem.data.as_deref(), self.run.json);
         let checkpoint = files.output("--checkpoint", self.checkpoint.as_deref())?;
-        let saver =
-            checkpoint.map(|output| Saver::new(output, self.checkpoint_every)).transpose()?;
+        let own = self
+            .checkpoint
+            .as_deref()
+            .filter(|path| self.continues && checkpoint::has_contents(path));
+        let resume = self.resume.as_deref().or(own);
+        let saver = checkpoint
+            .map(|output| Saver::new(output, self.checkpoint_every, resume))
+            .transpose()?;
         files.protect("--resume", self.resume.as_deref());
         let output = files.output("--output", self.output.as_deref())?;
-        self.problem.perform(self.run.proposal, Filtering { arguments: self, files, output, saver })
+        self.problem
+            .perform(self.run.proposal, Filtering { arguments: self, files, output, saver, resume })
     }
 }
 
@@ -72,8 +84,8 @@ impl Task for Filtering<'_> {
         problem: &Problem<M>,
         proposal: impl Moves<M>,
     ) -> Result<ExitCode> {
-        let Self { arguments, files, output, mut saver } = self;
-        let Arguments { method, particles, ref run, ref resume, .. } = *arguments;
+        let Self { arguments, files, output, mut saver, resume } = self;
+        let Arguments { method, particles, ref run, continues, .. } = *arguments;
         let mut filter = run.filter(particles, proposal, method).start(&problem.model)?;
         let mut summaries = match resume {
             Some(path) => checkpoint::resume(&mut filter, problem, path)?,
@@ -84,7 +96,8 @@ impl Task for Filtering<'_> {
         let steps = problem.data.len();
         let wants_every_step = run.json || output.is_some() || saver.is_some();
         let bar = terminal::progress("steps", steps).with_position(filter.steps() as u64);
-        loop {
+        let mut has_warned = false;
+        let saved = loop {
             let outcome = filter.run_with(&problem.data[filter.steps()..], |step| {
                 if wants_every_step || step.t() == 0 || step.t() + 1 == steps {
                     let moments = step.moments();
@@ -93,39 +106,52 @@ impl Task for Filtering<'_> {
                 summaries.effective_sample_sizes.push(step.effective_sample_size());
                 bar.inc(1);
                 match &saver {
-                    Some(saver) if saver.is_due() || saver.is_interrupted() => {
+                    Some(saver) if saver.is_due() || saver.interruption().is_some() => {
                         ControlFlow::Break(())
                     }
                     _ => ControlFlow::Continue(()),
                 }
             });
             // The steps before one that fails are kept too, for when its row has been mended.
-            if let Some(saver) = saver.as_mut().filter(|_| filter.steps() > 0) {
-                saver.save(&filter, problem, &summaries)?;
-            }
-            outcome?;
-            if filter.steps() == steps {
-                break;
-            } else if let Some(saver) = saver.as_ref().filter(|saver| saver.is_interrupted()) {
+            let saved = (saver.as_mut().filter(|_| filter.steps() > 0))
+                .map_or(Ok(()), |saver| saver.save(&filter, problem, &summaries));
+            if let Err(error) = outcome {
                 drop(bar);
-                let (done, path) = (filter.steps(), saver.path.display());
+                return terminal::both(Err(error), saved);
+            } else if filter.steps() == steps {
+                break saved;
+            } else if let Some(saver) = &saver
+                && let Some(code) = saver.interruption()
+            {
+                drop(bar);
+                saved?;
+                let advice = match continues {
+                    true => "repeat the command".into(),
+                    false => format!("add --resume {}", saver.path.display()),
+                };
+                let done = filter.steps();
                 terminal::say(format_args!(
-                    "interrupted after {done} of {steps} steps; add --resume {path} to go on"
+                    "interrupted after {done} of {steps} steps; {advice} to go on"
                 ));
-                return Ok(INTERRUPTED.into());
+                return Ok(code.into());
             }
-        }
+            // To stop for want of a checkpoint would lose the very work that it is to protect.
+            if let Some(error) = saved.as_ref().err().filter(|_| !has_warned) {
+                bar.suspend(|| terminal::warn(format_args!("{error}; the run goes on")));
+            }
+            has_warned = saved.is_err();
+        };
         drop(bar);
 
         let remedy = "check the model's parameters, or try more --particles or --proposal guided";
-        warn_if_degenerate(&summaries.effective_sample_sizes, particles, remedy);
         let headline = Headline {
             log_likelihood: filter.log_likelihood(),
             particles,
             seed: run.seed,
             method: name(method),
+            warnings: collapse::warnings(&summaries.effective_sample_sizes, 0, particles, remedy),
             description: &problem.description,
         };
-        summaries.publish(&headline, &files, output.as_ref())
+        terminal::both(summaries.publish(&headline, &files, output.as_ref()), saved)
     }
 }

@@ -9,6 +9,7 @@ mod models;
 mod output;
 mod problem;
 mod run;
+mod signals;
 mod smooth;
 mod summaries;
 mod terminal;

@@ -1,6 +1,6 @@
 //! Where results go: standard output, and files that are checked before the work starts.
 
-use smc_kit::filter::checkpoint::replace_file;
+use smc_kit::filter::checkpoint::{follow_links, replace_file};
 use smc_kit::{Error, Result};
 use std::fs::{File, Metadata};
 use std::io::{self, BufWriter, ErrorKind, Write};
@@ -46,14 +46,15 @@ fn folder(path: &Path) -> &Path {
 }
 
 /// Whether two paths lead to one file, which need not exist yet.
-fn is_same(a: &Path, b: &Path) -> bool {
+pub fn is_same(a: &Path, b: &Path) -> bool {
     #[cfg(unix)]
     if let (Ok(a), Ok(b)) = (a.metadata(), b.metadata()) {
         use std::os::unix::fs::MetadataExt;
         return (a.dev(), a.ino()) == (b.dev(), b.ino());
     }
     let resolved = |path: &Path| {
-        let planned = || Some(folder(path).canonicalize().ok()?.join(path.file_name()?));
+        let path = follow_links(path).ok()?;
+        let planned = || Some(folder(&path).canonicalize().ok()?.join(path.file_name()?));
         path.canonicalize().ok().or_else(planned)
     };
     resolved(a).is_some_and(|a| Some(a) == resolved(b))
@@ -67,7 +68,8 @@ fn examine(path: &Path) -> io::Result<Kind> {
         Err(error) if error.kind() != ErrorKind::NotFound => return Err(error),
         existing => existing.ok(),
     };
-    let text = path.to_string_lossy();
+    let target = follow_links(path)?;
+    let text = target.to_string_lossy();
     if existing.as_ref().is_some_and(Metadata::is_dir) || text.ends_with(std::path::is_separator) {
         return Err(io::Error::other("it is a folder"));
     }
@@ -81,7 +83,6 @@ fn examine(path: &Path) -> io::Result<Kind> {
         // Renaming would replace a file that its owner has made read-only.
         File::options().append(true).open(path)?;
     }
-    let target = path.canonicalize().unwrap_or_else(|_| path.into());
     tempfile::tempfile_in(folder(&target)).map_err(|error| match error.kind() {
         io::ErrorKind::NotFound => io::Error::other("its folder does not exist"),
         kind => kind.into(),

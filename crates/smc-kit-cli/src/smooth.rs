@@ -5,9 +5,10 @@ use crate::models::BuiltIn;
 use crate::output::{Files, Output};
 use crate::problem::{Moves, Problem, ProblemOptions, Task};
 use crate::run::{RunOptions, name, positive};
-use crate::summaries::{Headline, Summaries, warn_if_degenerate};
+use crate::summaries::{Headline, Summaries};
 use crate::{cannot_apply, terminal};
 use clap::{Args, ValueEnum};
+use smc_kit::filter::collapse;
 use smc_kit::filter::smoothing::{AncestralTree, BackwardSampler, FixedLag};
 use smc_kit::product_form::TreeSmoother;
 use smc_kit::resample::{Systematic, resample};
@@ -59,6 +60,13 @@ struct Smoothing<'a> {
     arguments: &'a Arguments,
     files: Files,
     output: Option<Output>,
+}
+
+/// What a smoother found.
+struct Estimates {
+    log_likelihood: f64,
+    summaries: Summaries,
+    warnings: Vec<String>,
 }
 
 impl Arguments {
@@ -124,21 +132,34 @@ impl Arguments {
         Ok(summaries)
     }
 
-    fn divide_and_conquer<M: BuiltIn>(&self, problem: &Problem<M>) -> Result<(f64, Summaries)> {
+    fn divide_and_conquer<M: BuiltIn>(&self, problem: &Problem<M>) -> Result<Estimates> {
         let mut smoother = TreeSmoother::new(self.particles).seed(self.run.seed);
         if let Some(threads) = self.run.threads {
             smoother = smoother.threads(threads);
         }
         let smoothed = smoother.run(&problem.model, &problem.data)?;
         let weights = vec![1.0; smoothed.paths.len()];
-        Ok((smoothed.log_likelihood, self.summarise(&weights, |k| &smoothed.paths[k][..])?))
+        let sizes: Vec<f64> = (0..problem.data.len())
+            .map(|t| effective_distinct(smoothed.paths.iter().map(|path| &path[t])))
+            .collect();
+        Ok(Estimates {
+            log_likelihood: smoothed.log_likelihood,
+            summaries: self.summarise(&weights, |k| &smoothed.paths[k][..])?,
+            warnings: self.warnings(&sizes),
+        })
+    }
+
+    fn warnings(&self, effective_sample_sizes: &[f64]) -> Vec<String> {
+        let remedy = "check the model's parameters, or try more --particles or another --method";
+        let draws = self.particles.min(self.paths.unwrap_or(usize::MAX));
+        collapse::warnings(effective_sample_sizes, 0, draws, remedy)
     }
 
     fn after_filter<M: BuiltIn>(
         &self,
         problem: &Problem<M>,
         proposal: impl Moves<M>,
-    ) -> Result<(f64, Summaries)> {
+    ) -> Result<Estimates> {
         let filter = self.run.filter(self.particles, proposal, self.resampler.unwrap_or_default());
         let (model, data) = (problem.model.clone(), &problem.data);
         let bar = terminal::progress("steps", data.len());
@@ -149,10 +170,11 @@ impl Arguments {
                 let run = filter
                     .run_with(&model, data, |step| tree.record(step).map(|()| observer(step)))?;
                 let path = |k| tree.path(k).expect("each weight has its path");
-                return Ok((
-                    run.log_likelihood,
-                    self.summarise::<M::State, _>(tree.weights(), path)?,
-                ));
+                return Ok(Estimates {
+                    log_likelihood: run.log_likelihood,
+                    summaries: self.summarise::<M::State, _>(tree.weights(), path)?,
+                    warnings: self.warnings(&tree.effective_sample_sizes()),
+                });
             }
             (Smoother::Path, None) => {
                 filter.smooth_with(AncestralTree::new(), model, data, observer)
@@ -165,14 +187,20 @@ impl Arguments {
                 filter.smooth_with(sampler, model, data, observer)
             }
         }?;
-        drop(bar);
-        let remedy = "check the model's parameters, or try more --particles or another --method";
-        let draws = self.particles.min(self.paths.unwrap_or(usize::MAX));
-        warn_if_degenerate(&smoothed.effective_sample_sizes, draws, remedy);
+        let warnings = self.warnings(&smoothed.effective_sample_sizes);
         let mut summaries = Summaries::default();
         summaries.push(&smoothed.means.concat(), &smoothed.variances.concat());
-        Ok((smoothed.log_likelihood, summaries))
+        Ok(Estimates { log_likelihood: smoothed.log_likelihood, summaries, warnings })
     }
+}
+
+/// `n² / Σ cᵢ²`, for `n` states of which `cᵢ` are copies of the i-th. The built-in models are
+/// continuous, so states that share a coordinate are copies.
+fn effective_distinct<'a, S: Coordinates + 'a>(states: impl Iterator<Item = &'a S>) -> f64 {
+    let mut keys: Vec<u64> = states.map(|state| state.coordinate(0).to_bits()).collect();
+    keys.sort_unstable();
+    let squares = keys.chunk_by(|a, b| a == b).map(|copies| (copies.len() as f64).powi(2));
+    (keys.len() as f64).powi(2) / squares.sum::<f64>()
 }
 
 impl Task for Smoothing<'_> {
@@ -182,7 +210,7 @@ impl Task for Smoothing<'_> {
         proposal: impl Moves<M>,
     ) -> Result<ExitCode> {
         let Arguments { method, particles, ref run, .. } = *self.arguments;
-        let (log_likelihood, summaries) = match method {
+        let Estimates { log_likelihood, summaries, warnings } = match method {
             Smoother::DivideAndConquer => self.arguments.divide_and_conquer(problem)?,
             _ => self.arguments.after_filter(problem, proposal)?,
         };
@@ -192,6 +220,7 @@ impl Task for Smoothing<'_> {
             particles,
             seed: run.seed,
             method: name(method),
+            warnings,
             description,
         };
         summaries.publish(&headline, &self.files, self.output.as_ref())

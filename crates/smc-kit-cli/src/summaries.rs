@@ -2,6 +2,7 @@
 
 use crate::output::{Files, Output};
 use crate::problem::Description;
+use crate::terminal;
 use serde::{Deserialize, Serialize, Serializer};
 use smc_kit::{Error, Result};
 use std::io::{self, Write};
@@ -31,6 +32,8 @@ pub struct Headline<'a> {
     pub particles: usize,
     pub seed: u64,
     pub method: String,
+    /// Why the estimates may be far off, and what to try.
+    pub warnings: Vec<String>,
     #[serde(flatten)]
     pub description: &'a Description,
 }
@@ -74,12 +77,13 @@ impl Summaries {
             let cause = "the estimates overflow; check the model's parameters and the data's scale";
             return Err(Error::Numerical(cause.into()));
         }
+        headline.warnings.iter().for_each(terminal::warn);
         let written = output.map_or(Ok(()), |output| output.write(&|out| self.csv(width, out)));
         let (mean, sd) = (ByStep(&self.means, width), ByStep(&self.sds, width));
         let json = Json { headline, mean, sd, ess: &self.effective_sample_sizes };
         // A full disk should not cost the user the whole run.
-        files.print(&json, &|out| self.text(headline, out))?;
-        written.map(|()| ExitCode::SUCCESS)
+        let printed = files.print(&json, &|out| self.text(headline, out));
+        terminal::both(written, printed).map(|()| ExitCode::SUCCESS)
     }
 
     fn csv(&self, width: usize, out: &mut dyn Write) -> io::Result<()> {
@@ -101,7 +105,7 @@ impl Summaries {
     }
 
     fn text(&self, headline: &Headline, out: &mut dyn Write) -> io::Result<()> {
-        let Headline { log_likelihood, particles, seed, method, description } = headline;
+        let Headline { log_likelihood, particles, seed, method, description, .. } = headline;
         let Description { model, parameters, data, steps, dimension, proposal, .. } = description;
         writeln!(out, "model: {model} {}\ndata: {data}\nsteps: {steps}", parameters.describe())?;
         writeln!(
@@ -124,18 +128,5 @@ impl Summaries {
             Some(least) => writeln!(out, "least_ess: {least:.1}"),
             None => Ok(()),
         }
-    }
-}
-
-/// Warns if the weight of some step rests on so few particles that its figures mean little.
-pub fn warn_if_degenerate(effective_sample_sizes: &[f64], particles: usize, remedy: &str) {
-    let floor = (particles as f64 / 10.0).min(10.0);
-    let mut steps = effective_sample_sizes.iter().enumerate().filter(|(_, size)| **size < floor);
-    if let Some((t, size)) = steps.next() {
-        let others = steps.count();
-        crate::terminal::say(format_args!(
-            "warning: step {t} rests on an effective {size:.1} particles, and {others} later steps \
-             on as few, so the estimates may be far off; {remedy}"
-        ));
     }
 }

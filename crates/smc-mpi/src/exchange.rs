@@ -4,11 +4,11 @@
 //! its own too. For the rest it sends each parent once, with its number of offspring there.
 
 use crate::World;
-use crate::world::{decode, encode};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use smc_core::block::BLOCK;
 use smc_core::{Result, Stream, Weights};
+use smc_filter::encoding::{decode, encode};
 use smc_resample::inverse_cdf::{InStrata, Points, invert_blocks};
 use smc_resample::{Offspring, Resampler};
 use std::ops::Range;

@@ -1,10 +1,10 @@
 //! Starting the one filtering loop on a part of the particles.
 
-use crate::world::{Purpose, encode};
+use crate::world::Purpose;
 use crate::{Global, World};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use smc_core::{Error, FeynmanKac, Result};
+use smc_core::{FeynmanKac, Result};
 use smc_filter::cluster::Cluster;
 use smc_filter::{Filter, ParticleFilter};
 use smc_resample::Resampler;
@@ -25,6 +25,14 @@ impl Cluster for Ranks {
     fn agree(&self, outcome: Result<()>) -> Result<()> {
         self.0.unless_any_fails(outcome)
     }
+
+    fn concatenate(&self, bytes: &[u8]) -> Result<Vec<u8>> {
+        Ok(self.0.gather(Purpose::Comparing, bytes)?.concat())
+    }
+
+    fn require_same(&self, figures: Result<&[(&str, f64)]>) -> Result<()> {
+        self.0.require_same_figures(figures)
+    }
 }
 
 impl World {
@@ -34,6 +42,9 @@ impl World {
     /// The likelihood, the effective sample size, means, variances and errors are those of the whole
     /// cloud, on every rank. A step's `particles` and `weights` are this rank's part. Quantiles,
     /// ancestry, forecasts and checkpoints need the whole cloud, and are refused.
+    ///
+    /// Ranks whose settings differ get an error here. If their models or data differ, they get one
+    /// from the first step at which that shows.
     pub fn start<M, F, R>(
         &self,
         settings: &ParticleFilter<F, R>,
@@ -46,21 +57,17 @@ impl World {
     {
         let (seed, proposal, scheme) = settings.parts();
         let particles = settings.particle_count();
-        let all = self.gather(
-            Purpose::Results,
-            &encode(&(seed, particles, proposal.name(), scheme.name()))?,
-        )?;
-        if let Some(rank) = all.iter().position(|theirs| *theirs != all[0]) {
-            return Err(Error::Incompatible(format!(
-                "rank {rank} and rank 0 differ in seed, particles, proposal or resampler"
-            )));
-        }
         let global = Global { scheme: scheme.clone(), world: self.clone(), particles };
-        let filter = Filter::new(
-            model,
-            settings.clone().resampler(global),
-            Some(Box::new(Ranks(self.clone()))),
-        );
-        self.unless_any_fails(filter)
+        let cluster = Box::new(Ranks(self.clone()));
+        let filter = Filter::split(model, settings.clone().resampler(global), cluster);
+        let filter = self.unless_any_fails(filter)?;
+        self.require_same_settings(&[
+            ("the seed", &seed),
+            ("the number of particles", &particles),
+            ("the ESS threshold", &filter.ess_threshold()),
+            ("the proposal", &proposal.name()),
+            ("the resampler", &scheme.name()),
+        ])?;
+        Ok(filter)
     }
 }

@@ -17,6 +17,7 @@
 //! # Ok::<(), smc_core::Error>(())
 //! ```
 
+mod agreement;
 mod exchange;
 mod filter;
 mod spread;

@@ -1,13 +1,17 @@
 //! Independent work, spread over ranks.
 
 use crate::World;
-use crate::world::{Purpose, decode, encode};
+use crate::world::Purpose;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use smc_compare::{Comparison, Report};
 use smc_core::{Result, StateSpaceModel};
+use smc_filter::encoding::{decode, digest, encode};
 use smc_infer::{Chains, Mcmc, McmcMethod};
 use smc_pf::{Bridge, DivideAndConquer, Population, Tree};
+
+/// The draws or particles of a small run by which ranks compare their models and data.
+const TRIAL_SIZE: usize = 4;
 
 impl World {
     /// Runs `job(index)` for each index below `count`, in turn on each rank, and gives every rank
@@ -17,6 +21,7 @@ impl World {
         count: usize,
         mut job: impl FnMut(usize) -> Result<T>,
     ) -> Result<Vec<T>> {
+        self.require_same_settings(&[("the number of jobs", &count)])?;
         let mut own = Vec::new();
         for index in (self.rank()..count).step_by(self.ranks()) {
             own.push(job(index));
@@ -38,6 +43,8 @@ impl World {
         comparison: &Comparison<'_, M>,
     ) -> Result<Report> {
         let count = self.unless_any_fails(comparison.prepare())?;
+        self.require_same_settings(&[("the comparison", &format!("{comparison:?}"))])?;
+        self.require_same_trial(|| comparison.replicate(0).map(|replicate| replicate.untimed()))?;
         comparison.assemble(self.map(count, |index| comparison.replicate(index))?)
     }
 
@@ -46,6 +53,10 @@ impl World {
     where
         K: McmcMethod<Latent: Serialize + DeserializeOwned>,
     {
+        // The number of threads may differ, as it changes no result.
+        let settings = format!("{:?}", mcmc.clone().threads(1));
+        self.require_same_settings(&[("the chains' settings", &settings)])?;
+        self.require_same_trial(|| mcmc.clone().warm_up(0).draws(TRIAL_SIZE).run_chain(method, 0))?;
         mcmc.assemble(self.map(mcmc.chain_count(), |index| mcmc.run_chain(method, index))?)
     }
 
@@ -61,8 +72,13 @@ impl World {
         B: Bridge<T>,
     {
         let subtrees = self.unless_any_fails(settings.subtrees(tree, self.ranks()))?;
+        self.require_same_trial(|| DivideAndConquer::new(TRIAL_SIZE).threads(1).run(tree))?;
         let solved =
             self.map(subtrees.len(), |index| settings.run_subtree(tree, subtrees[index]))?;
-        settings.finish(tree, subtrees.into_iter().zip(solved))
+        let whole =
+            self.unless_any_fails(settings.finish(tree, subtrees.into_iter().zip(solved)))?;
+        // Each rank made the last merges under its own settings.
+        self.require_same_figures(Ok(&[("the seed or the merge", digest(&whole))]))?;
+        Ok(whole)
     }
 }

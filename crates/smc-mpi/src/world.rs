@@ -5,12 +5,15 @@ use mpi::environment::Universe;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives};
 use mpi::{Count, Threading};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 use smc_core::{Error, Result};
+use smc_filter::encoding::{decode, encode};
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+/// How long the others wait for a rank that has left early to print why.
+const TIME_TO_EXPLAIN: Duration = Duration::from_secs(3);
 
 /// What a rank is about to do. Ranks compare this first, so that one that is out of step ends the
 /// job with a message, where it would otherwise hang it.
@@ -20,11 +23,18 @@ pub(crate) enum Purpose {
     Sums,
     Particles,
     Results,
+    Comparing,
     Leaving,
 }
 
-const PURPOSES: [&str; 5] =
-    ["taking a step", "computing a summary", "resampling", "sharing results", "leaving"];
+const PURPOSES: [&str; 6] = [
+    "taking a step",
+    "computing a summary",
+    "resampling",
+    "sharing results",
+    "checking that the ranks agree",
+    "leaving",
+];
 
 /// The processes of an MPI job. MPI ends when the last clone, and the last filter made from it, is dropped.
 ///
@@ -44,11 +54,16 @@ impl std::fmt::Debug for World {
 }
 
 struct Shared {
-    /// Locked for each call, as MPI is asked to serve one thread at a time.
-    universe: Mutex<Universe>,
+    /// Locked for each call, as MPI is asked to serve one thread at a time. It is there until the drop.
+    universe: Mutex<Option<Universe>>,
     rank: usize,
     ranks: usize,
     bytes_sent: AtomicU64,
+}
+
+/// The ranks are out of step.
+struct Discord {
+    has_leaver: bool,
 }
 
 impl Shared {
@@ -59,24 +74,46 @@ impl Shared {
         number: u64,
         job: impl FnOnce(&SimpleCommunicator, &[u64]) -> R,
     ) -> R {
-        let universe = self.universe.lock().unwrap_or_else(PoisonError::into_inner);
-        let world = universe.world();
-        let mut all = vec![0u64; 2 * self.ranks];
-        world.all_gather_into(&[purpose as u64, number][..], &mut all[..]);
-        self.count_sent(16 * (self.ranks - 1));
-        if let Some(other) = all.iter().step_by(2).position(|theirs| *theirs != purpose as u64) {
-            let doing =
-                |rank: usize| PURPOSES.get(all[2 * rank] as usize).unwrap_or(&"in other MPI code");
-            let (rank, advice) =
-                (self.rank, "every rank must make the same calls in the same order");
-            eprintln!(
-                "error: rank {rank} is {} while rank {other} is {}: {advice}",
-                doing(rank),
-                doing(other)
-            );
-            abort(&world);
+        let _turn = self.universe.lock().unwrap_or_else(PoisonError::into_inner);
+        let world = SimpleCommunicator::world();
+        match self.meet(&world, purpose, number) {
+            Ok(numbers) => job(&world, &numbers),
+            Err(Discord { has_leaver }) => {
+                // The error that made a rank leave `main` is printed only after its world is dropped.
+                if has_leaver {
+                    std::thread::sleep(TIME_TO_EXPLAIN);
+                }
+                abort(&world)
+            }
         }
-        job(&world, &all.iter().skip(1).step_by(2).copied().collect::<Vec<_>>())
+    }
+
+    /// Each rank's `number`, if all have the same `purpose`. Otherwise it says who differs.
+    fn meet(
+        &self,
+        world: &SimpleCommunicator,
+        purpose: Purpose,
+        number: u64,
+    ) -> Result<Vec<u64>, Discord> {
+        let mut all = vec![[0u64; 2]; self.ranks];
+        world.all_gather_into(&[purpose as u64, number][..], all.as_flattened_mut());
+        self.count_sent(16 * (self.ranks - 1));
+        let Some(other) = all.iter().position(|[theirs, _]| *theirs != purpose as u64) else {
+            return Ok(all.iter().map(|[_, number]| *number).collect());
+        };
+        let doing =
+            |rank: usize| PURPOSES.get(all[rank][0] as usize).unwrap_or(&"in other MPI code");
+        let (rank, advice) = (self.rank, "every rank must make the same calls in the same order");
+        // One write, so that the lines of several ranks do not mix.
+        let line = format!(
+            "error: rank {rank} is {} while rank {other} is {}: {advice}\n",
+            doing(rank),
+            doing(other)
+        );
+        eprint!("{line}");
+        Err(Discord {
+            has_leaver: all.iter().any(|[theirs, _]| *theirs == Purpose::Leaving as u64),
+        })
     }
 
     fn count_sent(&self, bytes: usize) {
@@ -86,7 +123,7 @@ impl Shared {
 
 fn abort(world: &SimpleCommunicator) -> ! {
     // An abort can overtake the message on its way through the launcher.
-    std::thread::sleep(std::time::Duration::from_millis(200));
+    std::thread::sleep(Duration::from_millis(200));
     world.abort(1)
 }
 
@@ -95,7 +132,12 @@ impl Drop for Shared {
         if std::thread::panicking() {
             abort(&SimpleCommunicator::world());
         }
-        self.together(Purpose::Leaving, 0, |_, _| ());
+        if self.meet(&SimpleCommunicator::world(), Purpose::Leaving, 0).is_err() {
+            // Ending MPI would wait for the others, and they end the job. Until then this process
+            // goes on, so that it can report the error that it may be leaving with.
+            let universe = self.universe.get_mut().unwrap_or_else(PoisonError::into_inner);
+            std::mem::forget(universe.take());
+        }
     }
 }
 
@@ -125,16 +167,6 @@ fn split(bytes: &[u8], counts: &[Count], offsets: &[Count]) -> Vec<Vec<u8>> {
         .collect()
 }
 
-pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
-    postcard::to_stdvec(value)
-        .map_err(|error| Error::Io(format!("cannot encode a value for another rank: {error}")))
-}
-
-pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    postcard::from_bytes(bytes)
-        .map_err(|error| Error::Io(format!("cannot decode a value from another rank: {error}")))
-}
-
 impl World {
     /// Starts MPI, which a process can do once. Without `mpiexec`, the world has one rank.
     pub fn join() -> Result<Self> {
@@ -148,7 +180,7 @@ impl World {
         }
         let (rank, ranks) = (universe.world().rank() as usize, universe.world().size() as usize);
         Ok(Self(Arc::new(Shared {
-            universe: Mutex::new(universe),
+            universe: Mutex::new(Some(universe)),
             rank,
             ranks,
             bytes_sent: AtomicU64::new(0),

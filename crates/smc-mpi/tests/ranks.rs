@@ -9,6 +9,7 @@ use smc_models::{LocalLevel, NILE};
 use smc_mpi::World;
 use smc_pf::{DivideAndConquer, Tree};
 use smc_resample::{Resampler, Stratified};
+use std::collections::HashMap;
 use std::ops::Range;
 use std::process::{Command, Output};
 
@@ -261,4 +262,112 @@ fn independent_work_has_the_bits_of_one_process() {
             settings.run(&Chain).unwrap()
         );
     });
+}
+
+/// Asserts that `outcome` is an error that holds `cause`, unless there is only one rank.
+#[track_caller]
+fn assert_differ<T>(world: &World, outcome: smc_core::Result<T>, cause: &str) {
+    match outcome {
+        Ok(_) => assert_eq!(world.ranks(), 1, "{cause}"),
+        Err(error) => assert!(world.ranks() > 1 && error.to_string().contains(cause), "{error}"),
+    }
+}
+
+#[test]
+fn ranks_that_disagree_all_get_an_error() {
+    on_one_two_and_three_ranks(|world| {
+        let is_odd = world.rank() + 1 == world.ranks();
+        let nudged = |x: f64| if is_odd { x * 1.000_001 } else { x };
+        let (settings, model) = (ParticleFilter::new(600).threads(1), LocalLevel::default());
+        let run = |model, data: &[Option<f64>]| world.start(&settings, model)?.run(data);
+        let data = |y| [Some(1100.0), Some(900.0), y, Some(1000.0)];
+
+        let other = settings.clone().ess_threshold(nudged(0.5));
+        assert_differ(world, world.start(&other, model), "the ESS threshold: 0.500");
+        let stated = if is_odd { settings.clone().ess_threshold(0.5) } else { settings.clone() };
+        world.start(&stated, model).unwrap();
+
+        assert_differ(world, run(model, &data(Some(nudged(800.0)))), "at step 2 they weight");
+        assert_differ(
+            world,
+            run(model, &data(is_odd.then_some(800.0))),
+            "observation 2 is missing",
+        );
+        assert_differ(world, run(model, &data(None)[usize::from(is_odd)..]), "of observations");
+        let noisier = LocalLevel { obs_var: nudged(model.obs_var), ..model };
+        assert_differ(world, run(noisier, &data(None)), "at step 0 they weight");
+        let faster = LocalLevel { state_var: nudged(model.state_var), ..model };
+        assert_differ(world, run(faster, &[None; 2]), "at step 1 they move");
+
+        let mut filter = world.start(&settings, model).unwrap();
+        filter.restart(world.rank() as u64);
+        assert_differ(world, filter.step(None), "the seed");
+        if is_odd {
+            filter.model_mut().obs_var = -1.0;
+        }
+        assert!(filter.step(None).unwrap_err().to_string().contains("obs_var"));
+
+        assert_differ(world, world.map(3 + usize::from(is_odd), Ok), "the number of jobs");
+        let comparison = Comparison::new(noisier, &NILE[..5]).method("one", settings.clone());
+        assert_differ(world, world.compare(&comparison.runs(3)), "the model, the data");
+        let series = [1100.0, nudged(900.0)];
+        let pmmh = Pmmh::new(settings.clone(), |_: &[f64]| model, &series);
+        let mcmc = Mcmc::new(Prior::new().real("x", Normal::new(0.0, 1.0))).warm_up(5).draws(5);
+        assert_differ(world, world.chains(&mcmc, &pmmh), "the model, the data");
+        let seed = world.rank() as u64;
+        assert_differ(world, world.chains(&mcmc.seed(seed), &pmmh), "the chains' settings");
+        let merges = DivideAndConquer::new(20).seed(seed);
+        assert_differ(world, world.divide_and_conquer(&merges, &Chain), "the seed");
+    });
+}
+
+/// A walk whose state has a tagged enum, and a map that each process writes in its own order.
+struct Labelled;
+
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+#[serde(tag = "kind")]
+enum Parts {
+    Named { parts: HashMap<String, f64> },
+}
+
+impl StateSpaceModel for Labelled {
+    type State = Parts;
+    type Observation = f64;
+
+    fn initial(&self, noise: &mut impl Noise) -> Parts {
+        Parts::Named { parts: ('a'..='h').map(|name| (name.into(), noise.normal())).collect() }
+    }
+    fn transition(&self, _: usize, state: &Parts, _: &mut impl Noise) -> Parts {
+        state.clone()
+    }
+    fn log_likelihood(&self, _: usize, Parts::Named { parts }: &Parts, y: &f64) -> f64 {
+        -(parts["a"] - y).powi(2)
+    }
+}
+
+#[test]
+fn a_tagged_state_with_a_hash_map_travels_and_raises_no_alarm() {
+    on_one_two_and_three_ranks(|world| {
+        let (settings, data) = (ParticleFilter::new(700).ess_threshold(1.0), [1.0, 2.0, 0.5]);
+        let split = world.start(&settings, Labelled).unwrap().run(&data);
+        assert_eq!(split.unwrap(), settings.run(Labelled, &data).unwrap());
+    });
+}
+
+#[test]
+fn a_rank_that_leaves_with_an_error_gets_to_show_it() {
+    let outputs = launch(&[2, 3], |world| {
+        if world.rank() != 1 {
+            world.start(&ParticleFilter::new(1000), LocalLevel::default()).unwrap();
+        }
+    });
+    // As from `main`, the error is printed only once the world has been dropped.
+    if std::env::var_os(INSIDE).is_some() {
+        eprintln!("Error: rank 1 has no data file");
+        std::process::exit(1);
+    }
+    for output in outputs {
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(!output.status.success() && said.contains("rank 1 has no data file"), "{said}");
+    }
 }

@@ -1,5 +1,7 @@
 //! The file around a checkpoint. `docs/checkpoints.md` gives the format.
 
+use super::{Settings, replace_file};
+use crate::encoding::Encoding;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use smc_core::{Error, Result, memory};
@@ -9,42 +11,9 @@ use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 const MAGIC: [u8; 8] = *b"\x89SMCKIT\n";
-const VERSION: u32 = 1;
-/// The magic number, the version, the body's length and its checksum.
+/// The magic number, the version, the body's length and its checksum. The versions differ only in
+/// the [`Encoding`] of the contents, and have its numbers.
 const HEADER: usize = 8 + 4 + 8 + 4;
-
-/// The named settings that a run must share with a checkpoint in order to resume from it. The first
-/// says what kind of run it is.
-#[derive(Debug, Clone)]
-pub struct Settings(Vec<(String, String)>);
-
-impl Settings {
-    /// The settings of a run of this `kind`.
-    pub fn new(kind: &str) -> Self {
-        Self(Vec::new()).with("kind of run", kind)
-    }
-
-    /// Adds one.
-    #[must_use]
-    pub fn with(mut self, name: &str, value: impl Display) -> Self {
-        self.0.push((name.into(), value.to_string()));
-        self
-    }
-
-    fn mismatch(&self, saved: &[(String, String)]) -> Option<String> {
-        let value = |list: &[(String, String)], name: &str| {
-            list.iter()
-                .find(|(known, _)| known == name)
-                .map_or_else(|| "not set".to_string(), |(_, value)| value.clone())
-        };
-        self.0.iter().chain(saved).find_map(|(name, _)| {
-            let (then, now) = (value(saved, name), value(&self.0, name));
-            (then != now).then(|| {
-                format!("it was saved with other settings: {name} was {then}, and is now {now}")
-            })
-        })
-    }
-}
 
 /// Counts and checksums what passes through it.
 struct Summing<W> {
@@ -71,13 +40,16 @@ fn encode(
     settings: &Settings,
     contents: &impl Serialize,
 ) -> io::Result<()> {
+    let encoding = Encoding::of(contents)?;
     out.write_all(&[0; HEADER])?;
     let summing = Summing { inner: &mut out, length: 0, checksum: crc32fast::Hasher::new() };
     let mut body = BufWriter::with_capacity(1 << 16, summing);
-    if let Some(error) = postcard::to_io(&(&settings.0, contents), &mut body).err() {
+    let written = (Encoding::Postcard.write(settings.recorded(), &mut body))
+        .and_then(|()| encoding.write(contents, &mut body));
+    if let Err(error) = written {
         // The encoder reports a failed write without its cause. Trying again gives it.
         body.flush()?;
-        return Err(io::Error::other(error));
+        return Err(error);
     }
     let Summing { length, checksum, .. } =
         body.into_inner().map_err(io::IntoInnerError::into_error)?;
@@ -85,7 +57,7 @@ fn encode(
     out.write_all(
         &[
             &MAGIC[..],
-            &VERSION.to_le_bytes(),
+            &(encoding as u32).to_le_bytes(),
             &length.to_le_bytes(),
             &checksum.finalize().to_le_bytes(),
         ]
@@ -93,33 +65,11 @@ fn encode(
     )
 }
 
-/// Gives `write` a temporary file beside `path`, then syncs it and renames it to `path`. Whatever
-/// happens, `path` holds either its old contents or all of the new. A link is followed, and an
-/// existing file keeps its permissions.
-pub fn replace_file(
-    path: &Path,
-    write: impl FnOnce(&mut File) -> io::Result<()>,
-) -> io::Result<()> {
-    let path = path.canonicalize().unwrap_or_else(|_| path.to_path_buf());
-    let existing = path.metadata().ok();
-    if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
-        return Err(io::Error::other("it is not a regular file"));
-    }
-    let folder =
-        path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let mut temporary = tempfile::Builder::new()
-        .prefix(".smc-")
-        .suffix(".tmp")
-        .make_in(folder, |path| File::create_new(path))?;
-    if let Some(existing) = existing {
-        temporary.as_file().set_permissions(existing.permissions())?;
-    }
-    write(temporary.as_file_mut())?;
-    temporary.as_file().sync_all()?;
-    temporary.persist(&path)?;
-    // Makes the rename durable. Not every system can sync a folder, and the file is whole either way.
-    let _ = File::open(folder).and_then(|folder| folder.sync_all());
-    Ok(())
+/// Whether the file at `path` begins as a checkpoint does, whatever its version or state.
+pub fn is_checkpoint(path: &Path) -> io::Result<bool> {
+    let mut start = Vec::new();
+    File::open(path)?.take(MAGIC.len() as u64).read_to_end(&mut start)?;
+    Ok(start == MAGIC)
 }
 
 /// Replaces `path` by a checkpoint of `contents`.
@@ -136,20 +86,20 @@ pub fn refusal(path: &Path, reason: impl Display) -> Error {
 
 /// The contents of the checkpoint at `path`, if it is whole and was saved under `settings`.
 pub fn load<T: DeserializeOwned>(path: &Path, settings: &Settings) -> Result<T> {
-    let body = File::open(path).and_then(read_body).map_err(|error| refusal(path, error))?;
-    let other_types = |_| refusal(path, "it holds other types than this program's");
-    let (saved, rest) =
-        postcard::take_from_bytes::<Vec<(String, String)>>(&body).map_err(other_types)?;
+    let (encoding, body) =
+        File::open(path).and_then(read_body).map_err(|error| refusal(path, error))?;
+    let other_types = |cause: &dyn Display| {
+        refusal(path, format_args!("it holds other types than this program's: {cause}"))
+    };
+    let (saved, rest) = postcard::take_from_bytes::<Vec<(String, String)>>(&body)
+        .map_err(|error| other_types(&error))?;
     if let Some(reason) = settings.mismatch(&saved) {
         return Err(refusal(path, reason));
     }
-    match postcard::take_from_bytes(rest).map_err(other_types)? {
-        (contents, []) => Ok(contents),
-        _ => Err(other_types(postcard::Error::DeserializeBadEncoding)),
-    }
+    encoding.read(rest).map_err(|error| other_types(&error))
 }
 
-fn read_body(mut file: File) -> io::Result<Vec<u8>> {
+fn read_body(mut file: File) -> io::Result<(Encoding, Vec<u8>)> {
     let refuse = |reason: String| Err(io::Error::other(reason));
     let mut header = Vec::new();
     (&mut file).take(HEADER as u64).read_to_end(&mut header)?;
@@ -163,13 +113,12 @@ fn read_body(mut file: File) -> io::Result<Vec<u8>> {
         |bytes: &[u8]| bytes.iter().rev().fold(0, |value, byte| value << 8 | u64::from(*byte));
     let (version, length, checksum) =
         (field(&header[8..12]), field(&header[12..20]), field(&header[20..]));
-    if version != u64::from(VERSION) {
-        let cause =
-            if version > u64::from(VERSION) { "a newer release wrote it" } else { "it is altered" };
+    let Some(encoding) = Encoding::numbered(version) else {
+        let cause = if version > 0 { "a newer release wrote it" } else { "it is altered" };
         return refuse(format!(
-            "it has format version {version} and this release reads version {VERSION}: {cause}"
+            "it has format version {version} and this release reads versions 1 and 2: {cause}"
         ));
-    }
+    };
     // The stated length is compared with the file's before any of it is allocated.
     let present = file.metadata()?.len().saturating_sub(HEADER as u64);
     if present != length {
@@ -184,7 +133,7 @@ fn read_body(mut file: File) -> io::Result<Vec<u8>> {
     if u64::from(crc32fast::hash(&body)) != checksum {
         return refuse("it is altered: the checksum does not match".into());
     }
-    Ok(body)
+    Ok((encoding, body))
 }
 
 #[cfg(test)]

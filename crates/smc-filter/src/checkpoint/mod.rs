@@ -4,8 +4,12 @@
 //! particles, their weights and the likelihood so far.
 
 mod file;
+mod replace;
+mod settings;
 
-pub use file::{Settings, load, refusal, replace_file, save};
+pub use file::{is_checkpoint, load, refusal, save};
+pub use replace::{follow_links, replace_file};
+pub use settings::Settings;
 
 use crate::Filter;
 use crate::log_weights::LogWeights;
@@ -15,7 +19,7 @@ use smc_core::{Error, FeynmanKac, Result};
 use smc_resample::Resampler;
 use std::path::Path;
 
-/// Format version 1 of a filter. Borrowed parts are written, and owned ones read.
+/// A filter. The fields' order and names are part of the format. Borrowed parts are written, and owned ones read.
 #[derive(Serialize, Deserialize)]
 struct Saved<Particles, Weights, Extra> {
     steps: usize,

@@ -6,8 +6,9 @@ use crate::log_weights::LogWeights;
 use crate::{Cloud, History};
 use serde::{Deserialize, Serialize};
 use smc_core::block::check_count;
+use smc_core::memory::{self, Watch};
 use smc_core::parallel::{Threads, Workers};
-use smc_core::{Coordinates, Error, Result, TransitionDensity, counter, memory};
+use smc_core::{Coordinates, Error, Result, TransitionDensity, counter};
 
 /// Sets this noise apart from that of a filter with the same seed.
 const BACKWARD: u64 = u64::from_be_bytes(*b"backward");
@@ -91,11 +92,12 @@ impl BackwardSampler {
     ) -> Result<Vec<Vec<M::State>>> {
         let threads = self.check(&model)?;
         memory::check("paths", self.paths, 24 + history.len() * size_of::<M::State>())?;
-        let mut paths: Vec<Vec<_>> =
-            (0..self.paths).map(|_| Vec::with_capacity(history.len())).collect();
+        let (mut paths, mut watch) = (Vec::new(), Watch::default());
+        memory::resize("paths", &mut paths, self.paths, Vec::new())?;
+        paths.iter_mut().try_for_each(|path| watch.reserve("paths", path, history.len()))?;
         self.sweep(&model, history, &threads, |cloud, chosen| {
             for (path, index) in paths.iter_mut().zip(chosen) {
-                path.push(cloud.particles()[*index as usize].clone());
+                path.push(watch.copy("paths", &cloud.particles()[*index as usize])?);
             }
             Ok(())
         })?;
@@ -175,12 +177,22 @@ impl<M: TransitionDensity<State: Coordinates>> Smoother<M> for BackwardSampler {
         self.threads = self.threads.or(pass.options.threads);
         let threads = self.check(model)?;
         let stored = pass.steps.saturating_mul(pass.options.particles);
-        memory::check("the history (steps × particles)", stored, size_of::<M::State>() + 20)?;
+        let name = "the history (steps × particles)";
+        memory::check(name, stored, size_of::<M::State>() + 20)?;
         let mut history = History::new();
-        let log_likelihood = (pass.run)(&mut |step| history.record(step))?;
+        let log_likelihood = (pass.run)(&mut |step| {
+            if step.t() == 0 {
+                step.check_copies(name, pass.steps)?;
+            }
+            history.record(step)
+        })?;
 
+        let draws = self.paths.min(pass.options.particles);
         let (mut smoothed, mut visits) =
-            (Smoothed { log_likelihood, ..Smoothed::default() }, LogWeights::default());
+            (Smoothed { log_likelihood, ..Smoothed::of(draws) }, LogWeights::default());
+        // The sweep holds a few numbers for each path and each particle.
+        let working = self.paths.saturating_add(pass.options.particles).saturating_mul(20);
+        Watch::default().admit(name, working)?;
         self.sweep(model, &history, &threads, |cloud, chosen| {
             visits.set_linear(|counts| {
                 counts.clear();

@@ -4,7 +4,8 @@ use super::{Pass, Smoothed, Smoother};
 use crate::lineage::{Lineage, next_ancestors};
 use crate::log_weights::LogWeights;
 use crate::{Cloud, Snapshot, Step};
-use smc_core::{Coordinates, Result, StateSpaceModel, memory};
+use smc_core::memory::{self, Watch};
+use smc_core::{Coordinates, Result, StateSpaceModel};
 use std::collections::VecDeque;
 
 /// Each state given the observations up to `lag` steps after it, as soon as those have arrived.
@@ -41,6 +42,7 @@ pub struct FixedLag<S> {
     latest: Vec<f64>,
     /// The weights that they give to the oldest step.
     inherited: LogWeights,
+    watch: Watch,
 }
 
 impl<S> FixedLag<S> {
@@ -53,6 +55,7 @@ impl<S> FixedLag<S> {
             lineage: Lineage::default(),
             latest: Vec::new(),
             inherited: LogWeights::default(),
+            watch: Watch::default(),
         }
     }
 }
@@ -63,17 +66,21 @@ impl<S: Clone> FixedLag<S> {
     pub fn record(&mut self, step: &Step<'_, S>) -> Result<Option<Cloud<'_, S>>> {
         let (t, count) = (step.t(), step.particles().len());
         let ancestors = next_ancestors(step, self.recorded, self.latest.len())?;
-        memory::check("the lag", t.min(self.lag) + 1, count * (size_of::<S>() + 4))?;
+        let mut particles = Vec::new();
+        if t <= self.lag {
+            self.watch.extend("the lag", &mut particles, step.particles())?;
+            // Each step has a map of ancestors. The first also brings the weights and working space.
+            self.watch.admit("the lag", count * if t == 0 { 40 } else { 4 })?;
+        }
         match t {
             0 => self.lineage = Lineage::new(count),
             _ => self.lineage.push(ancestors),
         }
-        let mut particles = Vec::new();
         if t > self.lag {
             self.lineage.drop_oldest();
             particles = self.window.pop_front().unwrap_or_default();
+            step.particles().clone_into(&mut particles);
         }
-        step.particles().clone_into(&mut particles);
         self.window.push_back(particles);
         step.weights().copy_to(&mut self.latest);
         self.recorded += 1;
@@ -92,6 +99,7 @@ impl<S: Clone> FixedLag<S> {
 
     fn each_remaining(&self) -> impl Iterator<Item = Result<Snapshot<S>>> {
         let (mut lineage, mut sums) = (self.lineage.clone(), Vec::new());
+        let mut watch = Watch::default();
         let returned = usize::from(self.recorded > self.lag);
         let steps = self.window.iter().zip(self.recorded - self.window.len()..);
         steps.enumerate().skip(returned).map(move |(position, (particles, t))| {
@@ -99,7 +107,7 @@ impl<S: Clone> FixedLag<S> {
                 lineage.drop_oldest();
             }
             lineage.sum_by_ancestor(self.latest.iter().copied(), &mut sums);
-            Snapshot::of_survivors(t, particles, &sums)
+            Snapshot::of_survivors(t, particles, &sums, &mut watch)
         })
     }
 }
@@ -107,9 +115,13 @@ impl<S: Clone> FixedLag<S> {
 impl<M: StateSpaceModel<State: Coordinates>> Smoother<M> for FixedLag<M::State> {
     fn smooth(mut self, _: &M, pass: Pass<'_, M::State>) -> Result<Smoothed> {
         let bytes = pass.options.particles * (size_of::<M::State>() + 8);
-        memory::check("the lag", self.lag.min(pass.steps), bytes)?;
-        let mut smoothed = Smoothed::default();
+        let kept = self.lag.min(pass.steps);
+        memory::check("the lag", kept, bytes)?;
+        let mut smoothed = Smoothed::of(pass.options.particles);
         smoothed.log_likelihood = (pass.run)(&mut |step| {
+            if step.t() == 0 {
+                step.check_copies("the lag", kept)?;
+            }
             if let Some(past) = self.record(step)? {
                 smoothed.push(&past);
             }

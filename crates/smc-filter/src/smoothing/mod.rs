@@ -29,16 +29,22 @@ pub use backward::BackwardSampler;
 pub use fixed_lag::FixedLag;
 pub use tree::AncestralTree;
 
+use crate::collapse::{self, Scale};
 use crate::log_weights::{Extent, LogWeights};
 use crate::{Cloud, Outcome, ParticleFilter, Snapshot, Step};
 use serde::{Deserialize, Serialize};
 use smc_core::math::ln;
+use smc_core::memory::Watch;
 use smc_core::parallel::Workers;
 use smc_core::simd::dispatch;
 use smc_core::{Coordinates, FeynmanKac, MaybeObserved, Result, StateSpaceModel};
 use smc_resample::Resampler;
+use std::fmt;
 
-/// The result of smoothing a series.
+const REMEDY: &str = "try more particles, or a `BackwardSampler` with more paths; if the filter \
+                      has collapsed too, check the model's parameters";
+
+/// The result of smoothing a series. Printing it gives a summary, and any [warnings](Self::warnings).
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Smoothed {
@@ -51,9 +57,28 @@ pub struct Smoothed {
     /// For each step, the effective number of distinct particles behind those figures. Where it is
     /// small the mean is noisy, and the variance too low.
     pub effective_sample_sizes: Vec<f64>,
+    #[serde(skip)]
+    scale: Scale,
+}
+
+impl fmt::Display for Smoothed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "log_likelihood: {:.6}\nsteps: {}", self.log_likelihood, self.means.len())?;
+        collapse::write(f, &self.effective_sample_sizes, &self.warnings())
+    }
 }
 
 impl Smoothed {
+    /// A sentence if the paths have collapsed, so that some step rests on a handful of particles.
+    pub fn warnings(&self) -> Vec<String> {
+        collapse::warnings(&self.effective_sample_sizes, 0, self.scale.draws, REMEDY)
+    }
+
+    /// No steps yet, from a smoother that has this many `draws` at best.
+    fn of(draws: usize) -> Self {
+        Self { scale: Scale { draws, first_step: 0 }, ..Self::default() }
+    }
+
     fn push<S: Coordinates + Sync>(&mut self, cloud: &Cloud<'_, S>) {
         let moments = cloud.moments();
         self.means.push(moments.mean);
@@ -144,9 +169,15 @@ impl LogWeights {
 
 impl<S: Clone> Snapshot<S> {
     /// Those of step `t`'s `particles` whose `weights` are positive.
-    fn of_survivors(t: usize, particles: &[S], weights: &[f64]) -> Result<Self> {
+    fn of_survivors(t: usize, particles: &[S], weights: &[f64], watch: &mut Watch) -> Result<Self> {
         let survivors = particles.iter().zip(weights).filter(|(_, weight)| **weight > 0.0);
-        let particles = survivors.clone().map(|(particle, _)| particle.clone()).collect();
+        let (name, count, mut particles) =
+            ("the smoothed cloud", survivors.clone().count(), Vec::new());
+        watch.reserve(name, &mut particles, count)?;
+        for (particle, _) in survivors.clone() {
+            particles.push(watch.copy(name, particle)?);
+        }
+        watch.admit(name, 2 * count * size_of::<f64>())?;
         let mut snapshot = Self { t, particles, weights: LogWeights::default() };
         snapshot.weights.set_linear(|out| out.extend(survivors.map(|(_, weight)| weight)))?;
         Ok(snapshot)

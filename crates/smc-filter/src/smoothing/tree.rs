@@ -1,10 +1,13 @@
 //! Ancestral paths, stored as a pruned tree.
 
-use super::{Pass, Smoothed, Smoother};
+use super::{Pass, REMEDY, Smoothed, Smoother};
 use crate::lineage::next_ancestors;
-use crate::{Snapshot, Step};
-use smc_core::{Coordinates, Result, StateSpaceModel, memory};
+use crate::{Snapshot, Step, collapse};
+use smc_core::memory::Watch;
+use smc_core::{Coordinates, Result, StateSpaceModel};
 use std::ops::Range;
+
+const NAME: &str = "the tree of ancestral paths";
 
 /// The path that led to each current particle, without the branches that have died out.
 ///
@@ -39,6 +42,7 @@ pub struct AncestralTree<S> {
     pruned_size: usize,
     /// While pruning: whether each node is alive, and then where it goes.
     places: Vec<usize>,
+    watch: Watch,
 }
 
 impl<S> Default for AncestralTree<S> {
@@ -57,6 +61,7 @@ impl<S> AncestralTree<S> {
             weights: Vec::new(),
             pruned_size: 0,
             places: Vec::new(),
+            watch: Watch::default(),
         }
     }
 
@@ -73,6 +78,30 @@ impl<S> AncestralTree<S> {
     /// The normalised weight of each path, which is that of the particle at its end.
     pub fn weights(&self) -> &[f64] {
         &self.weights
+    }
+
+    /// A sentence if the paths have collapsed, so that some step rests on a handful of ancestors.
+    pub fn warnings(&self) -> Vec<String> {
+        collapse::warnings(&self.effective_sample_sizes(), 0, self.weights.len(), REMEDY)
+    }
+
+    /// For each step, the effective number of distinct ancestors there.
+    #[doc(hidden)]
+    pub fn effective_sample_sizes(&self) -> Vec<f64> {
+        let weights = self.inherited_weights();
+        let size = |t| weights[self.nodes(t)].iter().map(|w| w * w).sum::<f64>().recip();
+        (0..self.len()).map(size).collect()
+    }
+
+    /// For each node, the weight of its descendants in the last step.
+    fn inherited_weights(&self) -> Vec<f64> {
+        let mut weights = vec![0.0; self.states.len()];
+        weights[self.first_leaf()..].copy_from_slice(&self.weights);
+        let roots = self.starts.get(1).copied().unwrap_or(weights.len());
+        for node in (roots..weights.len()).rev() {
+            weights[self.parents[node]] += weights[node];
+        }
+        weights
     }
 
     fn nodes(&self, t: usize) -> Range<usize> {
@@ -116,22 +145,20 @@ impl<S: Clone> AncestralTree<S> {
         let ancestors = next_ancestors(step, self.len(), self.weights.len())?;
         // Pruning whenever the tree has doubled costs a constant for each node added.
         if self.states.len() > 2 * self.pruned_size {
+            self.places.clear();
+            self.watch.reserve(NAME, &mut self.places, self.states.len())?;
             self.prune();
         }
         let (first, count) = (self.first_leaf(), step.particles().len());
-        memory::check(
-            "the tree of ancestral paths",
-            self.states.len() + count,
-            size_of::<S>() + 16,
-        )?;
+        self.watch.reserve(NAME, &mut self.parents, count)?;
+        self.watch.extend(NAME, &mut self.states, step.particles())?;
         match ancestors {
             Some(ancestors) => {
                 self.parents.extend(ancestors.iter().map(|index| first + *index as usize))
             }
             None => self.parents.extend(first..first + count),
         }
-        self.starts.push(self.states.len());
-        self.states.extend_from_slice(step.particles());
+        self.starts.push(self.states.len() - count);
         step.weights().copy_to(&mut self.weights);
         Ok(())
     }
@@ -149,27 +176,25 @@ impl<S: Clone> AncestralTree<S> {
     /// The state of each step given all the observations so far: that step's surviving particles,
     /// each with the weight of its descendants.
     pub fn marginals(&self) -> Result<Vec<Snapshot<S>>> {
-        self.each_marginal().collect()
+        self.each_marginal()?.collect()
     }
 
-    fn each_marginal(&self) -> impl Iterator<Item = Result<Snapshot<S>>> {
-        let mut weights = vec![0.0; self.first_leaf()];
-        weights.extend(&self.weights);
-        let roots = self.starts.get(1).copied().unwrap_or(weights.len());
-        for node in (roots..weights.len()).rev() {
-            weights[self.parents[node]] += weights[node];
-        }
-        (0..self.len()).map(move |t| {
-            Snapshot::of_survivors(t, &self.states[self.nodes(t)], &weights[self.nodes(t)])
-        })
+    fn each_marginal(&self) -> Result<impl Iterator<Item = Result<Snapshot<S>>>> {
+        let mut watch = Watch::default();
+        watch.admit(NAME, self.states.len() * size_of::<f64>())?;
+        let weights = self.inherited_weights();
+        Ok((0..self.len()).map(move |t| {
+            let nodes = self.nodes(t);
+            Snapshot::of_survivors(t, &self.states[nodes.clone()], &weights[nodes], &mut watch)
+        }))
     }
 }
 
 impl<M: StateSpaceModel<State: Coordinates>> Smoother<M> for AncestralTree<M::State> {
     fn smooth(mut self, _: &M, pass: Pass<'_, M::State>) -> Result<Smoothed> {
         let log_likelihood = (pass.run)(&mut |step| self.record(step))?;
-        let mut smoothed = Smoothed { log_likelihood, ..Smoothed::default() };
-        for marginal in self.each_marginal() {
+        let mut smoothed = Smoothed { log_likelihood, ..Smoothed::of(pass.options.particles) };
+        for marginal in self.each_marginal()? {
             smoothed.push(&marginal?.cloud());
         }
         Ok(smoothed)

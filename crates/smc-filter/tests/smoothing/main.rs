@@ -1,6 +1,7 @@
 //! Smoothers and single-run error bars, against exact answers and replicate runs.
 
 mod answers;
+mod collapse;
 mod cost;
 mod error_bars;
 mod limits;

@@ -157,6 +157,18 @@ fn compare_says_where_an_option_applies_and_a_report_changes_no_estimate() {
 #[test]
 fn a_model_that_misses_its_data_gets_a_warning() {
     let folder = Folder::new();
-    assert_eq!(folder.run("filter").1, "");
-    assert!(folder.run(&format!("filter {WALK}")).1.contains("warning: step 0"));
+    let smoothers = ["backward", "fixed-lag", "path", "path --paths 900", "divide-and-conquer"];
+    let calls = smoothers.map(|method| format!("smooth --method {method}"));
+    folder.write("y.csv", nile(12));
+    for call in calls.into_iter().chain(["filter".into()]) {
+        let call = format!("{call} --particles 1000 --data y.csv");
+        let (out, err) = folder.run(&format!("{call} --json"));
+        assert!(out.contains("\"warnings\":[]") && !err.contains("warning"), "{call}: {err}");
+
+        let (out, err) = folder.run(&format!("{call} --json {WALK}"));
+        let json: Value = serde_json::from_str(&out).unwrap();
+        let warning = json["warnings"][0].as_str().expect(&call);
+        assert!(warning.starts_with("step 0") && warning.contains("more --particles"), "{warning}");
+        assert!(err.contains(&format!("\nwarning: {warning}\n")), "{call}: {err}");
+    }
 }

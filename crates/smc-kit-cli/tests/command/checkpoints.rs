@@ -59,6 +59,51 @@ fn the_steps_before_a_bad_row_are_kept() {
     assert_eq!(folder.json("filter --resume run"), folder.json("filter"));
 }
 
+#[test]
+fn what_the_checkpoint_file_held_survives() {
+    let folder = Folder::new();
+    folder.write("notes", "a thesis");
+    for flags in ["", "--continue"] {
+        folder.assert_refused(&format!("filter --checkpoint notes {flags}"), "not an smc-kit");
+    }
+    assert_eq!(folder.read("notes"), "a thesis");
+
+    // An empty file, as `mktemp` makes, holds nothing to lose.
+    folder.write("run", "");
+    folder.run("filter --checkpoint run --seed 1");
+    folder.run("filter --checkpoint run --seed 1 --resume ./run");
+    folder.assert_refused("filter --checkpoint run --param obs_var=-1", "obs_var");
+    assert_eq!(folder.names(), ["notes", "run"]);
+
+    let said = folder.run("filter --particles 9 --checkpoint run --checkpoint-every 0").1;
+    assert!(said.contains("kept as run.~1~"), "{said}");
+    folder.run("filter --checkpoint run --seed 1 --resume run.~1~");
+    folder.run("filter --particles 9 --resume run.~2~");
+    assert_eq!(folder.names(), ["notes", "run", "run.~1~", "run.~2~"]);
+}
+
+#[test]
+fn one_command_line_starts_or_resumes() {
+    let (folder, call) = (Folder::new(), "filter --data y.csv --checkpoint run --continue");
+    folder.write("y.csv", nile(40));
+    assert!(!folder.run(call).1.contains("resuming"));
+    folder.write("y.csv", nile(100));
+    let (text, said) = folder.run(call);
+    assert!(said.contains("after 40 of 100 steps") && text == folder.run("filter --data y.csv").0);
+    folder.assert_refused(&format!("{call} --seed 1"), "seed was 0");
+    assert_eq!(folder.names(), ["run", "y.csv"]);
+}
+
+#[test]
+fn vectors_of_fixed_and_of_any_size_resume() {
+    for dimension in [2, 3] {
+        let folder = Folder::new();
+        let call = format!("filter --model linear-gaussian --particles 50 --dimension {dimension}");
+        folder.run(&format!("{call} --steps 5 --checkpoint run"));
+        assert_eq!(folder.json(&format!("{call} --resume run")), folder.json(&call));
+    }
+}
+
 /// The file was written by release 0.1.0, and must never be written again.
 #[test]
 fn a_version_1_file_still_opens() {
@@ -103,19 +148,36 @@ mod signals {
         assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
     }
 
-    #[test]
-    fn ctrl_c_saves_and_stops() {
+    /// Asserts that a run started after `setup` is saved on the `signals`, and ends with `code`.
+    fn assert_saves(setup: &str, signals: &[&str], code: i32) {
         let (folder, call) = (Folder::new(), "filter --model volatility --method sqmc");
         let long = format!("{call} --steps {LONG} --checkpoint run --checkpoint-every 1e6 --json");
-        let mut child = folder.command(&long).spawn().unwrap();
+        let mut child = folder.command_after(setup, &long).spawn().unwrap();
         let mut said = BufReader::new(child.stderr.take().unwrap()).lines().map(Result::unwrap);
         assert!(said.any(|line| line.contains("Ctrl-C saves")));
         assert!(folder.names().is_empty());
-        signal(&child, "INT");
+        for (index, name) in signals.iter().enumerate() {
+            // Long enough for the signal before to have ended the run, if it were to.
+            std::thread::sleep(std::time::Duration::from_millis(300 * index as u64));
+            signal(&child, name);
+        }
         let (last, output) = (said.last().unwrap(), child.wait_with_output().unwrap());
-        assert!(output.status.code() == Some(130) && output.stdout.is_empty(), "{last}");
+        assert!(output.status.code() == Some(code) && output.stdout.is_empty(), "{last}");
         let done = assert_resumes(&folder, call);
         assert!(last.starts_with(&format!("interrupted after {done} of {LONG} steps")), "{last}");
+    }
+
+    #[test]
+    fn ctrl_c_and_a_scheduler_save_and_stop() {
+        assert_saves(":", &["INT"], 130);
+        assert_saves(":", &["TERM"], 143);
+        #[cfg(target_os = "linux")]
+        assert_saves(":", &["USR2"], 128 + signal_hook::consts::SIGUSR2);
+    }
+
+    #[test]
+    fn a_hangup_that_is_ignored_as_under_nohup_stays_so() {
+        assert_saves("trap '' HUP", &["HUP", "TERM"], 143);
     }
 
     #[test]

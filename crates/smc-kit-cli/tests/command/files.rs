@@ -92,3 +92,27 @@ fn a_closed_pipe_is_no_failure() {
         assert_eq!(status.unwrap().code(), Some(0), "{call}");
     }
 }
+
+#[cfg(unix)]
+#[test]
+fn a_link_to_a_file_that_does_not_exist_yet_is_followed() {
+    use std::os::unix::fs::symlink;
+    let folder = Folder::new();
+    std::fs::create_dir(folder.path("sub")).unwrap();
+    let links = [
+        ("out", "sub/next"),
+        ("sub/next", "states.csv"),
+        ("run", "sub/run.smc"),
+        ("astray", "nowhere/out.csv"),
+        ("loop", "loop"),
+    ];
+    links.iter().for_each(|(link, target)| symlink(target, folder.path(link)).unwrap());
+    folder.assert_refused("filter --output astray", "its folder does not exist");
+    folder.assert_refused("filter --output loop", "cannot write there");
+    folder.assert_refused("filter --checkpoint run --output sub/run.smc", "would overwrite");
+
+    folder.run("filter --output out --checkpoint run");
+    assert!(links.iter().all(|(link, _)| folder.path(link).is_symlink()));
+    assert_eq!(folder.read("sub/states.csv").lines().count(), 101);
+    folder.run("filter --resume sub/run.smc");
+}

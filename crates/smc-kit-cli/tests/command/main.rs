@@ -3,6 +3,8 @@
 mod answers;
 mod checkpoints;
 mod files;
+#[cfg(target_os = "linux")]
+mod limits;
 mod refusals;
 
 use serde_json::Value;
@@ -41,6 +43,23 @@ impl Folder {
         let mut command = Command::new(env!("CARGO_BIN_EXE_smc"));
         command.args(arguments.split_whitespace()).current_dir(&self.0);
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+
+    /// The [`command`](Self::command), started by a shell that first runs `setup`.
+    #[cfg(unix)]
+    fn command_after(&self, setup: &str, arguments: &str) -> Command {
+        let mut command = Command::new("sh");
+        command.args([
+            "-c",
+            &format!("{setup}; exec \"$0\" {arguments}"),
+            env!("CARGO_BIN_EXE_smc"),
+        ]);
+        command
+            .current_dir(&self.0)
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 

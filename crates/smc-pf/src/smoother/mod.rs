@@ -123,7 +123,8 @@ impl TreeSmoother {
         model.validate()?;
         Error::require(steps > 0, "the number of observations", steps, "at least 1")?;
         let states = steps.saturating_mul(self.options.particles);
-        memory::check("the paths (steps × particles)", states, 2 * size_of::<M::State>())?;
+        let state = model.initial(&mut smc_core::Stream::new(0));
+        memory::check_copies("the paths (steps × particles)", states.saturating_mul(2), &state)?;
         Ok(threads)
     }
 

@@ -1,5 +1,9 @@
 //! What the loop needs in order to hold only a part of the particles.
 
+mod cross_check;
+
+pub(crate) use cross_check::CrossCheck;
+
 use smc_core::Result;
 use std::ops::Range;
 
@@ -13,4 +17,11 @@ pub trait Cluster: Send + Sync {
 
     /// The error of the first process that has one.
     fn agree(&self, outcome: Result<()>) -> Result<()>;
+
+    /// The `bytes` of all the processes, end to end.
+    fn concatenate(&self, bytes: &[u8]) -> Result<Vec<u8>>;
+
+    /// The error of the first process that has one, or else an error that names the first of the
+    /// `figures` in which processes differ by more than rounding.
+    fn require_same(&self, figures: Result<&[(&str, f64)]>) -> Result<()>;
 }
