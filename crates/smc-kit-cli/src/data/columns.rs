@@ -24,6 +24,11 @@ pub(super) fn same_name(a: &str, b: &str) -> bool {
     a.trim().to_lowercase() == b.trim().to_lowercase()
 }
 
+/// Whether a column with this name gives a time, and not a number that may also stand for a group.
+pub(super) fn names_time(name: &str) -> bool {
+    !name.is_empty() && !same_name(name, "id") && time_rank(name).is_some()
+}
+
 /// The significance of an index column with this name, which may be followed by a unit.
 pub(super) fn time_rank(name: &str) -> Option<usize> {
     let name = name.to_lowercase();
@@ -42,7 +47,7 @@ pub(super) struct Roles {
 /// Whether `column` holds whole numbers that nearly all go up by one, or down by one.
 fn counts(grid: &Grid, layout: &Layout, column: usize, wanted: Wanted) -> bool {
     let (mut previous, mut steps, mut up, mut down) = (None, 0, 0, 0);
-    for row in layout.body.clone().filter(|row| grid.has_value(*row)) {
+    for row in layout.rows().filter(|row| grid.has_value(*row)) {
         let cell = grid.cell(row, column).parse::<f64>().ok();
         let Some(value) = cell.filter(|value| value.fract() == 0.0) else { return false };
         if let Some(previous) = previous.replace(value) {
@@ -57,7 +62,8 @@ fn counts(grid: &Grid, layout: &Layout, column: usize, wanted: Wanted) -> bool {
     (is_long && 4 * up.max(down) >= 3 * steps) || (may_be_short && steps > 0 && up == steps)
 }
 
-fn find(layout: &Layout, asked: &str) -> Reading<usize> {
+/// The column that the user calls `asked` in the option `flag`.
+pub(super) fn find(layout: &Layout, asked: &str, flag: &str) -> Reading<usize> {
     let all: Vec<usize> = (0..layout.names.len()).collect();
     let matching = |same: fn(&str, &str) -> bool| -> Vec<usize> {
         all.iter().copied().filter(|column| same(&layout.names[*column], asked)).collect()
@@ -69,7 +75,7 @@ fn find(layout: &Layout, asked: &str) -> Reading<usize> {
             Err(format!("there is no column {}: it has {}", quoted(asked), layout.describe(&all)))
         }
         (_, [first, second, ..], _) => Err(format!(
-            "columns {} and {} are both named {}; give --column one of those numbers",
+            "columns {} and {} are both named {}; give {flag} one of those numbers",
             first + 1,
             second + 1,
             quoted(asked)
@@ -85,18 +91,20 @@ impl Roles {
         wanted: Wanted,
         notes: &mut Vec<String>,
     ) -> Reading<Self> {
-        let asked = options.columns.iter().map(|name| find(layout, name));
+        let asked = options.columns.iter().map(|name| find(layout, name, "--column"));
         let asked = asked.collect::<Reading<Vec<usize>>>()?;
         if let Some(twice) = (1..asked.len()).find(|k| asked[..*k].contains(&asked[*k])) {
             return Err(format!("--column names {} twice", layout.describe(&[asked[twice]])));
         }
         let (all, kinds) = (0..layout.kinds.len(), &layout.kinds);
-        let is_alone = kinds.iter().filter(|kind| kind.is_value()).count() == 1;
+        let candidates =
+            all.clone().filter(|k| kinds[*k].is_value() && !layout.is_group(*k)).count();
+        let is_alone = candidates == 1;
         let rank = |column: usize| {
             let name = &layout.names[column];
             let is_named = !name.is_empty() || (layout.header.is_some() && !is_alone);
             match (kinds[column], time_rank(name).filter(|_| is_named)) {
-                _ if asked.contains(&column) => None,
+                _ if asked.contains(&column) || layout.is_group(column) => None,
                 (Kind::Date, _) if grid.cell(layout.body.end - 1, column).len() > 8 => Some(0),
                 (Kind::Date, named) => Some(named.unwrap_or(0)),
                 (Kind::Number, Some(named)) => Some(named),
@@ -110,7 +118,7 @@ impl Roles {
             all.clone().filter_map(|column| Some((rank(column)?, column))).collect();
         ranked.sort_unstable();
         // Values may count up too, as in `0,1` `1,2` `2,3`.
-        let is_all_time = ranked.len() == kinds.iter().filter(|kind| kind.is_value()).count();
+        let is_all_time = ranked.len() == candidates;
         if asked.is_empty() && is_all_time {
             ranked.pop_if(|(rank, _)| *rank == TIME_NAMES.len());
         }
@@ -124,7 +132,10 @@ impl Roles {
         }
         let is_unused = |column: &usize| {
             let is_void = kinds[*column] == Kind::Empty && layout.names[*column].is_empty();
-            !is_void && !values.contains(column) && !times.contains(column)
+            !is_void
+                && !layout.is_group(*column)
+                && !values.contains(column)
+                && !times.contains(column)
         };
         let unused: Vec<usize> = all.filter(is_unused).collect();
         notes.extend((!unused.is_empty()).then(|| format!("ignored {}", layout.describe(&unused))));
@@ -135,7 +146,7 @@ impl Roles {
 /// The columns of values, where `--column` names none.
 fn choose(grid: &Grid, layout: &Layout, times: &[usize], wanted: Wanted) -> Reading<Vec<usize>> {
     let of_kind = |kind| -> Vec<usize> {
-        let all = 0..layout.kinds.len();
+        let all = (0..layout.kinds.len()).filter(|column| !layout.is_group(*column));
         all.filter(|column| layout.kinds[*column] == kind && !times.contains(column)).collect()
     };
     // Cells such as $5 or 12% make their column a candidate, and not text to pass over.
@@ -148,7 +159,7 @@ fn choose(grid: &Grid, layout: &Layout, times: &[usize], wanted: Wanted) -> Read
     numbers.extend(of_kind(Kind::Text).into_iter().filter(is_dressed));
     numbers.sort_unstable();
     let mut empty = of_kind(Kind::Empty);
-    let marked = |column| layout.body.clone().any(|row| grid.kind(row, column) == Kind::Missing);
+    let marked = |column| layout.rows().any(|row| grid.kind(row, column) == Kind::Missing);
     empty.retain(|column| !layout.names[*column].is_empty() || marked(*column));
     if let (Some(column), true) = (empty.first(), numbers.is_empty() || wanted == Wanted::All) {
         let column = layout.describe(&[*column]);
@@ -156,7 +167,9 @@ fn choose(grid: &Grid, layout: &Layout, times: &[usize], wanted: Wanted) -> Read
     }
     if numbers.len() > 1 && wanted == Wanted::One {
         let columns = layout.describe(&numbers);
-        return Err(format!("{columns} could each be the series; choose one with --column"));
+        let is_wide = numbers.len() > layout.rows().count();
+        let or = if is_wide { ", or pass --transpose if a series lies along a row" } else { "" };
+        return Err(format!("{columns} could each be the series; choose one with --column{or}"));
     }
     match (&numbers[..], of_kind(Kind::Text).first()) {
         // Reading it names the first cell that is not a number.

@@ -64,14 +64,11 @@ pub(super) fn detect(text: &str, options: &ReadOptions) -> Reading<Delimiter> {
         return Ok(stated);
     }
     let sample = sample(text, options);
-    let (mut best, mut refused): (Option<(Vec<usize>, Grid)>, _) = (None, None);
+    let mut best: Option<(Vec<usize>, Grid)> = None;
     // Among equals the first wins, since it is the least likely to be part of a cell.
     let occurs = |delimiter: &Delimiter| sample.bytes().any(|byte| delimiter.splits_at(byte));
     for delimiter in [Tab, Semicolon, Pipe, Comma, Space].into_iter().filter(occurs) {
-        let Ok(grid) = Grid::new(sample, delimiter, options) else {
-            refused = refused.or(Some(delimiter));
-            continue;
-        };
+        let grid = Grid::new(sample, delimiter, options)?;
         let rows = || grid.rows().filter(|row| grid.has_value(*row));
         let splits = 2 * rows().filter(|row| grid.kinds(*row).len() > 1).count() > rows().count();
         let digits = digits_understood(&grid, sample);
@@ -79,8 +76,7 @@ pub(super) fn detect(text: &str, options: &ReadOptions) -> Reading<Delimiter> {
             best = Some((digits, grid));
         }
     }
-    // Reading the whole file with a delimiter that passed a limit names the line.
-    let Some((digits, grid)) = best else { return Ok(refused.unwrap_or(Delimiter::None)) };
+    let Some((digits, grid)) = best else { return Ok(Delimiter::None) };
     let whole = digits_understood(&Grid::new(sample, Delimiter::None, options)?, sample);
     // Titles and notes start with text, and say nothing either way.
     let is_data = |row: &usize| {

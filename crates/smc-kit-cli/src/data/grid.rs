@@ -114,15 +114,22 @@ impl<'a> Grid<'a> {
                 grid.cells.push(cell.start as u32..cell.end as u32);
                 grid.kinds.push(Kind::of(&text[cell], options));
             });
-            if grid.cells.len() - first > MOST_COLUMNS {
-                return Err(format!(
-                    "line {line} has more than the limit of {MOST_COLUMNS} columns"
-                ));
-            }
             line +=
                 1 + text.as_bytes()[byte..next - 1].iter().filter(|b| **b == b'\n').count() as u32;
             byte = next;
         }
+    }
+
+    /// Refuses a row with too many cells to be one step.
+    pub fn check_width(&self) -> Reading<()> {
+        let Some(row) = self.rows().find(|row| self.kinds(*row).len() > MOST_COLUMNS) else {
+            return Ok(());
+        };
+        Err(format!(
+            "line {} has more than the limit of {MOST_COLUMNS} columns; if it is a series, pass \
+             --transpose",
+            self.line(row)
+        ))
     }
 
     pub fn rows(&self) -> Range<usize> {

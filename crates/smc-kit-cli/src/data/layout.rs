@@ -19,6 +19,8 @@ pub(super) struct Layout {
     pub kinds: Vec<Kind>,
     /// Each column's name, which may be empty.
     pub names: Vec<String>,
+    /// The columns that `--group` names, and the rows of the body that it picks.
+    pub group: Option<(Vec<usize>, Vec<usize>)>,
 }
 
 /// The kinds of the columns of most `rows`.
@@ -93,7 +95,8 @@ impl Layout {
             ));
         }
 
-        let mut layout = Self { header: None, body: first..last + 1, kinds, names: Vec::new() };
+        let mut layout =
+            Self { header: None, body: first..last + 1, kinds, names: Vec::new(), group: None };
         layout.find_header(grid, options)?;
         if let Some(header) = layout.header.filter(|_| !is_first_stated) {
             // Under a header, empty rows may be steps, and a row with any value is one.
@@ -155,6 +158,20 @@ impl Layout {
         self.names.resize(width, String::new());
         self.kinds.resize(width, Kind::Empty);
         Ok(())
+    }
+
+    /// The rows of the body, or those of them that `--group` picks.
+    pub fn rows(&self) -> impl DoubleEndedIterator<Item = usize> {
+        let (all, picked) = match &self.group {
+            Some((_, rows)) => (0..0, &rows[..]),
+            None => (self.body.clone(), &[][..]),
+        };
+        all.chain(picked.iter().copied())
+    }
+
+    /// Whether `--group` names `column`.
+    pub fn is_group(&self, column: usize) -> bool {
+        self.group.as_ref().is_some_and(|(columns, _)| columns.contains(&column))
     }
 
     /// `column "volume"`, or `columns 2, 3` where they have no names.

@@ -11,6 +11,12 @@ pub struct ReadOptions {
     /// A column of values, by name or by number from 1; repeat for each observed coordinate
     #[arg(long = "column", value_name = "NAME")]
     pub(super) columns: Vec<String>,
+    /// Read only the rows that have this value in this column, where series are stacked; repeats
+    #[arg(long = "group", value_name = "COLUMN=VALUE", value_parser = group)]
+    pub(super) groups: Vec<(String, String)>,
+    /// Each series lies along a row; --column then names rows
+    #[arg(long)]
+    pub(super) transpose: bool,
     /// What separates cells: comma, semicolon, tab, space, pipe, or none for one column
     #[arg(long, value_enum, hide_possible_values = true)]
     pub(super) delimiter: Option<Delimiter>,
@@ -86,6 +92,11 @@ fn lines(text: &str) -> Result<RangeInclusive<usize>, &'static str> {
     let end = |text: &str, open| if text.is_empty() { Some(open) } else { text.parse().ok() };
     let range = text.split_once('-').and_then(|(a, b)| Some(end(a, 1)?..=end(b, usize::MAX)?));
     range.filter(|range| !range.is_empty()).ok_or("expected a range such as 5-104, 5- or -104")
+}
+
+fn group(text: &str) -> Result<(String, String), &'static str> {
+    let (column, value) = text.split_once('=').ok_or("expected COLUMN=VALUE")?;
+    Ok((column.trim().into(), value.trim().into()))
 }
 
 fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {

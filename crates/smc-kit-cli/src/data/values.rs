@@ -23,7 +23,7 @@ pub(super) fn rows(
         ));
     }
     let (mut steps, mut skipped) = (Vec::new(), Vec::new());
-    for row in layout.body.clone() {
+    for row in layout.rows() {
         let is_step = match options.blank_lines {
             _ if grid.is_comment(row) => false,
             _ if !grid.is_empty(row) => check_width(grid, layout, roles, row).map(|()| true)?,

@@ -182,3 +182,75 @@ fn limits_hold_at_their_edges_and_stop_an_endless_line() {
     let message = read(wide(MOST_COLUMNS + 1).as_bytes(), "", Wanted::All).unwrap_err();
     assert!(message.contains("limit of 10000 columns"), "{message}");
 }
+
+#[test]
+fn a_series_along_a_row_is_read() {
+    let cases = [
+        ("1120,1160,963\n", "", "1120 1160 963"),
+        ("1120, ,NA,963,", "", "1120 _ _ 963"),
+        ("1 2 3 4 5 6\n", "", "1 2 3 4 5 6"),
+        ("Flow of the Nile\n\nvolume;1,5;2,25;3\n", "", "1.5 2.25 3"),
+        ("year,1871,1872,1873\nvolume,7,,5\n\nSource: Cobb\n", "", "7 _ 5"),
+        ("date\t2020-01-01\t2020-01-02\na\t1\t2\nb\t7\t5\n", "--column b", "7 5"),
+        ("year,1873,1871,1872\ny,6,7,5\n", "--order time", "7 5 6"),
+        ("1871,1872,1873\n7,5,6\n", "--transpose", "7 5 6"),
+        ("V1,V2,V3\n7,5,6\n", "--transpose", "7 5 6"),
+        ("7,5,6\n1,9,2\n", "--transpose --lines 2-2", "1 9 2"),
+        (
+            "Country,Code,1960,1961\nAruba,ABW,1,2\nChad,TCD,7,5\n",
+            "--transpose --column Chad",
+            "7 5",
+        ),
+    ];
+    for (file, flags, expected) in cases {
+        assert_reads(file, flags, Wanted::One, expected, "rows and columns were exchanged");
+    }
+    assert_reads("t,0,1,2\na,7,5,6\nb,1,9,2\n", "", Wanted::All, "7 1 5 9 6 2", "3 steps");
+    assert_reads("7,5,6,\n", "", Wanted::One, "7 5 6", "skipped the empty cells at the end");
+    let long = vec!["1.5"; 3 * MOST_COLUMNS].join(",");
+    assert_eq!(read(long.as_bytes(), "", Wanted::One).unwrap().0.len(), 3 * MOST_COLUMNS);
+
+    // These are one step.
+    assert_reads("7,5,6\n", "", Wanted::All, "7 5 6", "1 step");
+    assert_reads("7,5,6\n", "--column 2", Wanted::One, "5", "1 step");
+    assert_reads("# year month y\n2020 12 7\n", "", Wanted::One, "7", "1 step");
+    assert_reads("year,month,y\n2020,11,5\n2020,12,7\n", "--lines 3-3", Wanted::One, "7", "1 step");
+    for (file, cause) in [("V1,V2,V3\n7,5,6\n", "--transpose"), ("7,5,x,6\n", "line 3, column 1")] {
+        let message = read(file.as_bytes(), "", Wanted::One).expect_err(file);
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
+fn one_of_several_stacked_series_is_picked() {
+    let blocks = "site,year,y\nA,1871,1\nA,1872,2\n\nB,1871,7\nB,1872,\nB,1873,5\n";
+    let cases = [
+        (blocks, "--group site=B", "7 _ 5"),
+        (blocks, "--group SITE=a", "1 2"),
+        ("year,site,y\n1871,A,1\n1871,B,7\n1872,A,2\n1872,B,5\n", "--group 2=B", "7 5"),
+        ("site,t,y\n10,0,1.5\n10,1,2.5\n20,0,7\n20,1,5\n", "--group site=20.0", "7 5"),
+        ("id,t,y\n1,0,1\n2,0,7\n1,1,2\n2,1,5\n", "--group id=2", "7 5"),
+        ("site,y\nA,1\nA,2\nB,7\nB,5\n", "--group site=B", "7 5"),
+    ];
+    for (file, flags, expected) in cases {
+        assert_reads(file, flags, Wanted::One, expected, "picked the");
+        let said = read(file.as_bytes(), "", Wanted::One).map_or_else(|e| e, |(_, notes)| notes);
+        assert!(said.contains("pick one as in --group"), "{file:?}: {said}");
+    }
+    let nested = "site,what,y\nA,flow,1\nB,rain,2\nB,flow,7\nB,flow,5\n";
+    assert_reads(nested, "--group site=B --group what=flow", Wanted::One, "7 5", "");
+    assert_reads("g,a,b\n1,0,0\n2,7,5\n2,6,1\n", "--group g=2", Wanted::All, "7 5 6 1", "");
+
+    let refusals = [
+        (blocks, "--group site=C", "no row has \"C\" in column \"site\": it has \"A\", \"B\""),
+        (blocks, "--group place=A", "no column \"place\""),
+        ("site,t,y\nA,0,1\n,1,2\nB,0,7\n,1,5\n", "--group site=A", "line 3 has nothing in"),
+    ];
+    for (file, flags, cause) in refusals {
+        let message = read(file.as_bytes(), flags, Wanted::One).expect_err(cause);
+        assert!(message.contains(cause), "{message}");
+    }
+    // A label beside times that do not repeat is no group.
+    let (_, notes) = read(&b"t,era,y\n0,a,1\n1,a,2\n2,b,7\n3,b,5\n"[..], "", Wanted::One).unwrap();
+    assert!(!notes.contains("--group"), "{notes}");
+}
