@@ -6,6 +6,7 @@ use serde::Serialize;
 use smc_core::{Error, Result};
 use smc_filter::encoding::{decode, digest, encode};
 use std::fmt::Display;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 /// Machines with different maths libraries round differently, by far less than this.
 const ROUNDING: f64 = 1e-12;
@@ -30,7 +31,12 @@ impl World {
     pub(crate) fn require_same_figures(&self, figures: Result<&[(&str, f64)]>) -> Result<()> {
         let values = |figures: &[(&str, f64)]| figures.iter().map(|(_, value)| *value).collect();
         let own: Result<Vec<f64>> = figures.clone().map(values);
-        let all = self.gather(Purpose::Comparing, &encode(&own)?)?;
+        let bytes = encode(&own)?;
+        // As a rule the bits are equal, and one small exchange shows it.
+        if self.all_have(BuildHasherDefault::<DefaultHasher>::new().hash_one(&bytes)) {
+            return own.map(drop);
+        }
+        let all = self.gather(Purpose::Comparing, &bytes)?;
         let all: Vec<Vec<f64>> = all.iter().map(|bytes| decode(bytes)?).collect::<Result<_>>()?;
         let figures = figures?;
         for (rank, theirs) in all.iter().enumerate().skip(1) {

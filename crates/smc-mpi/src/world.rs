@@ -208,6 +208,13 @@ impl World {
         boundary(rank)..boundary(rank + 1)
     }
 
+    /// Whether all ranks have the same `number`.
+    pub(crate) fn all_have(&self, number: u64) -> bool {
+        self.0.together(Purpose::Comparing, number, |_, all| {
+            all.iter().all(|theirs| *theirs == number)
+        })
+    }
+
     /// Every rank's `bytes`.
     pub(crate) fn gather(&self, purpose: Purpose, bytes: &[u8]) -> Result<Vec<Vec<u8>>> {
         self.0.together(purpose, bytes.len() as u64, |world, lengths| {

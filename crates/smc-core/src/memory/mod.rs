@@ -41,10 +41,12 @@ pub fn check(name: &str, count: usize, bytes_each: usize) -> Result<()> {
     Err(Error::too_large(name, format!("{count} need {needed} of memory, and there is {there}")))
 }
 
-/// [`check`] for `count` copies of `state`, with what they own on the heap. A few are made, to see.
+/// [`check`] for `count` copies of `state`, with what they own on the heap. Some are made, to see.
+///
+/// It refuses early, but memory that the allocator reuses can hide their size. A [`Watch`] is sure.
 pub fn check_copies<T: Clone>(name: &str, count: usize, state: &T) -> Result<()> {
     check(name, count, size_of::<T>())?;
-    grow_states(name, &mut Vec::new(), count / 32, state, count)
+    grow_states(name, &mut Vec::new(), count / 8, state, count)
 }
 
 /// Resizes `buffer` to `count`, or says that it cannot fit. `name` is the option to blame.

@@ -57,9 +57,13 @@ impl<'a, M: TransitionDensity> Pilot<'a, M> {
             filter = filter.threads(threads);
         }
         let mut clouds: Vec<(Vec<M::State>, Vec<f64>)> = Vec::new();
+        let mut watch = memory::Watch::default();
         filter.run_with(model, data, |step| {
-            let all = step.particles().iter().cloned().zip(step.weights().to_vec());
+            let mut states = Vec::new();
+            watch.extend("the pilot (steps × particles)", &mut states, step.particles())?;
+            let all = states.into_iter().zip(step.weights().to_vec());
             clouds.push(all.filter(|(_, weight)| *weight > 0.0).unzip());
+            Ok(())
         })?;
 
         let mut noise = Stream::keyed(options.seed, &[u64::MAX - 1]);
