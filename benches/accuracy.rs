@@ -2,6 +2,8 @@
 
 #[path = "../examples/common/mod.rs"]
 mod common;
+#[path = "../examples/models/sir.rs"]
+mod sir;
 
 use clap::{Parser, ValueEnum};
 use common::Outcome;
@@ -17,6 +19,8 @@ enum Study {
     Sqmc,
     /// SQMC on the Nile data up to 2²⁰ particles.
     Large,
+    /// SQMC beside systematic resampling, on two epidemics.
+    Counts,
     /// SMG beside independent descendants.
     Smg,
     /// SMG with each number of descendants.
@@ -30,6 +34,9 @@ struct Flags {
     /// A CSV file of returns for the volatility model; simulated by default.
     #[arg(long)]
     returns: Option<PathBuf>,
+    /// A CSV file of weekly cases of measles in Consett; simulated by default.
+    #[arg(long)]
+    consett: Option<PathBuf>,
     /// Replicates of each filter.
     #[arg(long, default_value_t = 100)]
     runs: usize,
@@ -77,6 +84,24 @@ fn sqmc(flags: &Flags) -> Outcome {
         .method("sqmc", quasi().proposal(Guided));
     println!("lg4, guided\n{}", guided.particles(counts).runs(flags.runs).run()?);
     Ok(())
+}
+
+fn counts(flags: &Flags) -> Outcome {
+    fn compare<M>(flags: &Flags, name: &str, model: M, file: Option<&Path>, steps: usize) -> Outcome
+    where
+        M: DrawObservation<State = sir::Town, Observation = u64>,
+    {
+        let (data, plain) =
+            (sir::reports(&model, file, steps)?, || ParticleFilter::new(1).ess_threshold(1.0));
+        let comparison = Comparison::new(&model, &data)
+            .method("systematic", plain())
+            .method("sqmc", plain().resampler(Sqmc::new()));
+        println!("{name}\n{}", comparison.particles([1 << 10, 1 << 14]).runs(flags.runs).run()?);
+        Ok(())
+    }
+    let file = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/sir.csv");
+    compare(flags, "sir", sir::Sir::default(), Some(&file), 100)?;
+    compare(flags, "Consett", sir::Measles::default(), flags.consett.as_deref(), 42)
 }
 
 fn large(flags: &Flags) -> Outcome {
@@ -143,6 +168,7 @@ fn main() -> std::process::ExitCode {
     common::finish(flags.studies.iter().try_for_each(|study| match study {
         Study::Sqmc => sqmc(&flags),
         Study::Large => large(&flags),
+        Study::Counts => counts(&flags),
         Study::Smg => smg(&flags),
         Study::Descendants => descendants(&flags),
     }))

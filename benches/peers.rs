@@ -3,11 +3,16 @@
 //! `cargo bench --bench peers -- [WORKLOAD]..`. Each figure includes setting the filter up, and is
 //! the best of several runs.
 
+#[path = "../examples/models/cholera.rs"]
+mod cholera;
 #[path = "../examples/common/mod.rs"]
 mod common;
+#[path = "../examples/models/sir.rs"]
+mod sir;
 
 use clap::Parser;
 use common::Outcome;
+use sir::{Measles, Sir};
 use smc_kit::models::LinearGaussian;
 use smc_kit::nalgebra::{Const, Dyn};
 use smc_kit::prelude::*;
@@ -26,6 +31,10 @@ struct Flags {
     /// A CSV file of returns for the volatility model; simulated by default.
     #[arg(long)]
     returns: Option<PathBuf>,
+    /// A folder with sir.csv, consett.csv, dacca_deaths.csv, dacca_covariates.csv and
+    /// gbp_usd_returns.csv; all are simulated by default.
+    #[arg(long)]
+    data_dir: Option<PathBuf>,
     /// Only this number of particles.
     #[arg(long)]
     particles: Option<usize>,
@@ -142,6 +151,54 @@ impl Flags {
         Ok(())
     }
 
+    /// Times one thread on a whole series, and shows the answer, as the peers do.
+    fn whole_series<M: StateSpaceModel>(
+        &self,
+        workload: &str,
+        model: &M,
+        data: &[M::Observation],
+    ) -> Outcome {
+        let n = self.particles.unwrap_or(1 << 14);
+        let (filter, mut answer) = (ParticleFilter::new(n).ess_threshold(1.0).threads(1), f64::NAN);
+        let seconds =
+            self.seconds(|| filter.run(model, data).map(|run| answer = run.log_likelihood))?;
+        eprintln!("{workload}, smc-kit, {n}: log-likelihood {answer:.2}");
+        println!(
+            "{workload},smc-kit,{n},{:.2},ns/particle-step",
+            1e9 * seconds / (n * data.len()) as f64
+        );
+        Ok(())
+    }
+
+    fn epidemics(&self) -> Outcome {
+        let wanted = |workload| self.wants(workload, self.particles.unwrap_or(1 << 14));
+        let file = |name| self.data_dir.as_ref().map(|folder| folder.join(name));
+        if wanted("sir") {
+            let model = black_box(Sir::default());
+            self.whole_series(
+                "sir",
+                &model,
+                &sir::reports(&model, file("sir.csv").as_deref(), 100)?,
+            )?;
+        }
+        if wanted("consett") {
+            let model = black_box(Measles::default());
+            self.whole_series(
+                "consett",
+                &model,
+                &sir::reports(&model, file("consett.csv").as_deref(), 42)?,
+            )?;
+        }
+        if wanted("dacca") {
+            let (model, deaths) = match file("dacca_deaths.csv").zip(file("dacca_covariates.csv")) {
+                Some((deaths, covariates)) => cholera::read(&deaths, &covariates)?,
+                None => cholera::made_up(600, 1)?,
+            };
+            self.whole_series("dacca", &black_box(model), &deaths)?;
+        }
+        Ok(())
+    }
+
     fn per_particle<I, T>(
         &self,
         workload: &str,
@@ -168,7 +225,8 @@ impl Flags {
 }
 
 fn run(flags: &Flags) -> Outcome {
-    let returns = match &flags.returns {
+    let in_folder = flags.data_dir.as_ref().map(|folder| folder.join("gbp_usd_returns.csv"));
+    let returns = match flags.returns.as_ref().or(in_folder.as_ref().filter(|path| path.exists())) {
         Some(path) => common::read_series(path)?,
         None => simulate(&smc_kit::models::Volatility::default(), 750, 1)?.observations,
     };
@@ -205,6 +263,11 @@ fn run(flags: &Flags) -> Outcome {
         Systematic::new(),
         &one,
     )?;
+
+    let eight = LinearGaussian::<Const<8>>::default();
+    let lg8 = simulate(&eight, 100, 1)?.observations;
+    flags.filter("lg8-bootstrap", &eight, &lg8, Systematic::new(), &one)?;
+    flags.epidemics()?;
 
     flags.scheme(Systematic::new())?;
     flags.scheme(Multinomial::new())?;

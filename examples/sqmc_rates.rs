@@ -43,7 +43,9 @@ fn study<const D: usize>(flags: &Flags) -> Outcome {
         .seed(flags.seed)
         .run()?;
     for row in report.final_rows() {
-        let slope = report.slope(&row.method).ok_or("too few runs for a slope")?;
+        let slope = report.slope(&row.method).ok_or_else(|| {
+            format!("{} has no slope. {}", row.method, report.warnings().join(" "))
+        })?;
         println!("slope_d{D}_{}: {:.2}", row.method, slope.value);
     }
     if D >= 2 {

@@ -1,10 +1,12 @@
 //! Monthly deaths from cholera in Dacca (King, Ionides, Pascual and Bouma, 2008), in lanes.
 #![allow(dead_code, reason = "each program uses its own part")]
 
+use crate::common::{Outcome, read_rows};
 use smc_kit::lanes::*;
 use smc_kit::math::{exp, ln};
 use smc_kit::prelude::*;
 use smc_kit::{Error, Result};
+use std::path::Path;
 
 /// The year in which the model starts, a month before the first observation.
 const START: f64 = 1891.0;
@@ -116,12 +118,18 @@ impl StateSpaceModel for Cholera {
     fn initial<R: Real>(&self, noise: &mut LaneNoise<R>) -> District<R> {
         let shares = [0.621, 0.378, 0.000843, 0.000972, 1.16e-7];
         let scale = self.covariates[0].population / shares.iter().sum::<f64>();
-        let [susceptible, infectious, recovered @ ..] = shares.map(|share| R::from((scale * share).round()));
+        let [susceptible, infectious, recovered @ ..] =
+            shares.map(|share| R::from((scale * share).round()));
         let (deaths, overshot) = (R::from(0.0), R::from(0.0));
         self.transition(0, District { susceptible, infectious, recovered, deaths, overshot }, noise)
     }
 
-    fn transition<R: Real>(&self, t: usize, mut x: District<R>, noise: &mut LaneNoise<R>) -> District<R> {
+    fn transition<R: Real>(
+        &self,
+        t: usize,
+        mut x: District<R>,
+        noise: &mut LaneNoise<R>,
+    ) -> District<R> {
         let (delta, e) = (self.mortality, self.waning);
         (x.deaths, x.overshot) = (R::from(0.0), R::from(0.0));
         for now in &self.covariates[t * SUBSTEPS..][..SUBSTEPS] {
@@ -133,7 +141,8 @@ impl StateSpaceModel for Cholera {
 
             let births = now.growth + delta * now.population;
             let next_s = s + DT * (births - infections - delta * s + e * r3);
-            let next_i = i + DT * (infections - (self.cholera_mortality + delta + self.recovery) * i);
+            let next_i =
+                i + DT * (infections - (self.cholera_mortality + delta + self.recovery) * i);
             x.recovered = [
                 r1 + DT * (self.recovery * i - (e + delta) * r1),
                 r2 + DT * (e * r1 - (e + delta) * r2),
@@ -156,4 +165,18 @@ impl DrawObservation for Cholera {
     fn draw_observation(&self, _t: usize, x: &District, noise: &mut impl Noise) -> f64 {
         Normal::new(x.deaths, self.tau * x.deaths).draw(noise)
     }
+}
+
+/// The model and its data, from a file of times and deaths, and one of covariates.
+pub fn read(deaths: &Path, covariates: &Path) -> Outcome<(Cholera, Vec<f64>)> {
+    let deaths: Vec<f64> =
+        read_rows(deaths)?.iter().filter_map(|row| row.last().copied()).collect();
+    Ok((Cholera::new(Covariates::interpolate(&read_rows(covariates)?, deaths.len())?), deaths))
+}
+
+/// The model of a made-up district, and deaths that it simulates.
+pub fn made_up(months: usize, seed: u64) -> Outcome<(Cholera, Vec<f64>)> {
+    let model = Cholera::new(Covariates::made_up(months));
+    let deaths = simulate(&model, months, seed)?.observations;
+    Ok((model, deaths))
 }

@@ -1,10 +1,12 @@
 //! Two epidemics of susceptible, infectious and recovered people, in lanes.
 #![allow(dead_code, reason = "each program uses its own part")]
 
+use crate::common::{Outcome, read_series};
 use smc_kit::Error;
 use smc_kit::distributions::{NegativeBinomial, Poisson};
 use smc_kit::lanes::*;
 use smc_kit::prelude::*;
+use std::path::Path;
 
 #[derive(Debug, Clone, PartialEq, Lanes, Coordinates, serde::Serialize, serde::Deserialize)]
 pub struct Town<R = f64> {
@@ -128,4 +130,19 @@ impl DrawObservation for Measles {
     fn draw_observation(&self, _t: usize, x: &Town, noise: &mut impl Noise) -> u64 {
         NegativeBinomial::from_mean(self.rho * x.cases, Self::SIZE).draw(noise)
     }
+}
+
+/// The first counts of a `file`, or else simulated ones, for so many `steps`.
+pub fn reports(
+    model: &impl DrawObservation<Observation = u64>,
+    file: Option<&Path>,
+    steps: usize,
+) -> Outcome<Vec<u64>> {
+    let Some(path) = file else { return Ok(simulate(model, steps, 1)?.observations) };
+    let count = |value: f64| {
+        let name = format_args!("a count in {}", path.display());
+        Error::require(value >= 0.0 && value.fract() == 0.0, name, value, "whole and at least 0")?;
+        Ok(value as u64)
+    };
+    read_series(path)?.into_iter().take(steps).map(count).collect()
 }

@@ -1,6 +1,7 @@
 //! Whole filters against exact answers.
 
 mod checkpoints;
+mod degenerate;
 mod errors;
 #[cfg(target_os = "linux")]
 mod limits;

@@ -112,8 +112,7 @@ where
     }
 
     fn particle_bytes(&self) -> usize {
-        let own = 2 * size_of::<M::State>() + if F::LOOKS_AHEAD { 44 } else { 28 };
-        own + self.parts().2.scratch_bytes()
+        ParticleFilter::particle_bytes::<M>(self)
     }
 }
 

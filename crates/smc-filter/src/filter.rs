@@ -69,9 +69,7 @@ where
             )));
         }
         let extent = Extent::new(options.particles, cluster.as_deref());
-        // Two states, two log-weights, a weight and an ancestor.
-        let bytes = 2 * size_of::<F::State>() + 28 + if F::LOOKS_AHEAD { 16 } else { 0 };
-        memory::check("particles", extent.len(), bytes + settings.resampler.scratch_bytes())?;
+        memory::check("particles", extent.len(), settings.particle_bytes::<M>())?;
         settings.proposal.validate(&model)?;
         let engine = Engine::new(extent, ess_threshold);
         let threads = Threads::new(options.threads)?;

@@ -90,6 +90,18 @@ impl<F, R> ParticleFilter<F, R> {
         (self.options.seed, &self.proposal, &self.resampler)
     }
 
+    /// The least memory that a running filter takes for each particle.
+    #[doc(hidden)]
+    pub fn particle_bytes<M>(&self) -> usize
+    where
+        F: FeynmanKac<M>,
+        R: Resampler<F::State>,
+    {
+        // Two states, two log-weights, a weight and an ancestor.
+        let own = 2 * size_of::<F::State>() + 28 + if F::LOOKS_AHEAD { 16 } else { 0 };
+        own + self.resampler.scratch_bytes()
+    }
+
     /// A filter that has seen no observation yet. Pass `&model` to keep the model, or `model` to
     /// change it between steps through [`Filter::model_mut`].
     pub fn start<M>(&self, model: M) -> Result<Filter<M, F, R>>

@@ -134,6 +134,8 @@ impl<F: Clone + Send, R: Clone> ParticleFilter<F, R> {
         R: Resampler<F::State>,
     {
         Error::require(!data.is_empty(), "the number of observations", 0, "at least 1")?;
+        smc_core::clock::now()
+            .ok_or_else(|| Error::Incompatible("this platform has no clock".into()))?;
         let mut filter = self.start(model)?;
         let levels: Vec<_> =
             at_each_level(|| filter.best_laps(data)).into_iter().collect::<Result<_>>()?;

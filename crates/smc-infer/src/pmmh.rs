@@ -93,12 +93,11 @@ where
     }
 }
 
-/// The memory of a running filter: for each particle, two states, its weights and its ancestor.
+/// The memory of a running filter.
 pub(crate) fn filter_bytes<M, F: FeynmanKac<M>, R: Resampler<F::State>>(
     filter: &ParticleFilter<F, R>,
 ) -> usize {
-    let each = 2 * size_of::<F::State>() + if F::LOOKS_AHEAD { 44 } else { 28 };
-    filter.particle_count().saturating_mul(each + filter.parts().2.scratch_bytes())
+    filter.particle_count().saturating_mul(filter.particle_bytes::<M>())
 }
 
 /// The filter in `slot`, ready to run `model` from the start. It is made on first use.

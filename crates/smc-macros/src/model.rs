@@ -238,6 +238,8 @@ pub fn expand(mut block: ItemImpl) -> Result<TokenStream> {
                 function.sig.ident = in_lanes(&method.name);
                 function.attrs.retain(|attribute| !attribute.path().is_ident("inline"));
                 function.attrs.push(parse_quote!(#[inline(always)]));
+                // The signature follows the trait, which clippy cannot see here.
+                function.attrs.push(parse_quote!(#[allow(clippy::ptr_arg)]));
                 function.vis = parse_quote!(pub(crate));
                 Mover.visit_impl_item_fn_mut(&mut function);
                 moved.push(function);

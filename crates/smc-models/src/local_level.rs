@@ -48,7 +48,11 @@ impl LocalLevel {
         let map = |name, factor, offset, variance: f64| {
             let valid = (0.0..f64::INFINITY).contains(&variance);
             Error::require(valid, name, variance, "finite and at least 0")?;
-            Ok::<_, Error>(Affine { matrix: dmatrix![factor], offset: dvector![offset], covariance: dmatrix![variance] })
+            Ok::<_, Error>(Affine {
+                matrix: dmatrix![factor],
+                offset: dvector![offset],
+                covariance: dmatrix![variance],
+            })
         };
         Error::require_finite("init_mean", self.init_mean)?;
         Ok(System {

@@ -1,7 +1,10 @@
 //! Each test starts itself again under `mpiexec`, with 1, 2 and 3 ranks on this machine.
 
+extern crate smc_core as smc_kit;
+
 use smc_compare::Comparison;
 use smc_core::distributions::Normal;
+use smc_core::lanes::*;
 use smc_core::{Auxiliary, Error, FeynmanKac, Guided, Noise, StateSpaceModel};
 use smc_filter::{Filter, ParticleFilter};
 use smc_infer::{Mcmc, Pmmh, Prior};
@@ -112,6 +115,34 @@ fn a_split_filter_has_the_bits_of_a_whole_one() {
                 &data,
             );
         }
+    });
+}
+
+/// A population with births and deaths, in lanes.
+struct Herd;
+
+#[lanes]
+impl StateSpaceModel for Herd {
+    type State = f64;
+    type Observation = f64;
+
+    fn initial<R: Real>(&self, noise: &mut LaneNoise<R>) -> R {
+        noise.poisson(40.0)
+    }
+    fn transition<R: Real>(&self, _: usize, size: R, noise: &mut LaneNoise<R>) -> R {
+        noise.binomial(size, 0.8) + noise.poisson(8.0)
+    }
+    fn log_likelihood<R: Real>(&self, _: usize, size: R, y: &f64) -> R {
+        log_density::poisson(y, size)
+    }
+}
+
+#[test]
+fn a_model_in_lanes_splits_with_the_same_bits() {
+    on_one_two_and_three_ranks(|world| {
+        let (filter, data) =
+            (ParticleFilter::new(1001), [Some(45.0), Some(20.0), None, Some(38.0)]);
+        assert_same(world, filter.start(Herd).unwrap(), world.start(&filter, Herd).unwrap(), &data);
     });
 }
 

@@ -18,11 +18,17 @@ fn exits_are_multinomial() {
                 continue;
             };
             let term = |k: u64, p: f64| p.powi(k as i32) / factorial(k);
-            let leaving = exits.iter().zip(rates).map(|(k, rate)| term(*k, (1.0 - staying) * rate / 4.0));
+            let leaving =
+                exits.iter().zip(rates).map(|(k, rate)| term(*k, (1.0 - staying) * rate / 4.0));
             let exact = factorial(4) * term(stay, staying) * leaving.product::<f64>();
             assert_close(exits, ours.log_density(&exits), exact.ln());
             if exact > 1e-3 {
-                assert_mean("frequency", draws.iter().map(|draw| f64::from(*draw == exits)), exact, 0.016);
+                assert_mean(
+                    "frequency",
+                    draws.iter().map(|draw| f64::from(*draw == exits)),
+                    exact,
+                    0.016,
+                );
             }
             total += exact;
         }
@@ -40,7 +46,9 @@ fn exits_at_the_limits() {
     }
     assert_close("one stays", EulerMultinomial::new(1, [100.0], 1.0).log_density(&[0]), -100.0);
     noise.check().unwrap();
-    for (rates, dt, word) in [([1.0, -1.0], 1.0, "rate"), ([f64::NAN, 1.0], 1.0, "rate"), ([1.0; 2], -1.0, "time step")] {
+    for (rates, dt, word) in
+        [([1.0, -1.0], 1.0, "rate"), ([f64::NAN, 1.0], 1.0, "rate"), ([1.0; 2], -1.0, "time step")]
+    {
         let ours = EulerMultinomial::new(3, rates, dt);
         assert!(ours.log_density(&[0, 0]).is_nan());
         ours.draw(noise);
@@ -62,7 +70,11 @@ fn white_noise_is_gamma_with_the_stated_moments() {
         assert_distributed("white noise", draws(&ours), cdf);
     }
     let noise = &mut Stream::new(1);
-    assert_eq!([(0.0, 0.3), (1e-300, 0.3), (2.0, 0.0)].map(|(sd, dt)| GammaWhiteNoise::new(sd, dt).draw(noise)), [0.3, 0.3, 0.0]);
+    assert_eq!(
+        [(0.0, 0.3), (1e-300, 0.3), (2.0, 0.0)]
+            .map(|(sd, dt)| GammaWhiteNoise::new(sd, dt).draw(noise)),
+        [0.3, 0.3, 0.0]
+    );
     GammaWhiteNoise::new(-1.0, 1.0).draw(noise);
     assert_names(noise.check().unwrap_err(), "intensity");
 }
@@ -72,7 +84,8 @@ fn white_noise_is_gamma_with_the_stated_moments() {
 fn a_million_gamma_draws_follow_their_law() {
     for shape in [0.355, 0.999, 1.0, 1.7, 30.0] {
         let (noise, exact) = (&mut Stream::new(2), oracle::Gamma::new(shape, 1.0).unwrap());
-        let draws: Vec<f64> = (0..1_000_000).map(|_| Gamma::from_rate(shape, 1.0).draw(noise)).collect();
+        let draws: Vec<f64> =
+            (0..1_000_000).map(|_| Gamma::from_rate(shape, 1.0).draw(noise)).collect();
         for tail in [1e-3, 1.0 - 1e-3] {
             let edge = draws.iter().map(|x| f64::from(exact.cdf(*x) < tail));
             assert_mean("tail", edge, tail, 2.2e-4);

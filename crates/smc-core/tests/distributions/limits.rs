@@ -46,7 +46,8 @@ fn ours(family: &str, arguments: &[f64]) -> f64 {
 }
 
 fn is_close(value: f64, exact: f64, tolerance: f64) -> bool {
-    value == exact || (exact.is_finite() && (value - exact).abs() <= tolerance * exact.abs().max(1.0))
+    value == exact
+        || (exact.is_finite() && (value - exact).abs() <= tolerance * exact.abs().max(1.0))
 }
 
 /// `scripts/density-table` made the table.
@@ -103,7 +104,10 @@ fn a_standard_deviation_of_zero_is_a_point_mass() {
         let logs = [2.0, 2f64.next_up(), -5.0].map(|x| normal.log_density(&x));
         assert_eq!(logs, [f64::INFINITY, f64::NEG_INFINITY, f64::NEG_INFINITY], "{normal:?}");
     }
-    assert_eq!([1.0, 2.0].map(|x| ours("log-normal", &[x, 0.0])), [f64::INFINITY, f64::NEG_INFINITY]);
+    assert_eq!(
+        [1.0, 2.0].map(|x| ours("log-normal", &[x, 0.0])),
+        [f64::INFINITY, f64::NEG_INFINITY]
+    );
     assert_eq!(ours("normal", &[1.0, f64::INFINITY]), f64::NEG_INFINITY);
     let point = MultivariateNormal::new(nalgebra::vector![1.0, 0.0], nalgebra::Matrix2::zeros());
     let logs = [0.0, 1e-300].map(|y| point.log_density(&nalgebra::vector![1.0, y]));
@@ -128,7 +132,11 @@ fn draws_at_extreme_parameters_are_possible_or_refused() {
     fn real(ours: impl Distribution<Value = f64> + std::fmt::Debug) {
         let noise = &mut Stream::new(1);
         let draws = [(); 200].map(|()| ours.draw(noise));
-        assert!(ours.validate().is_err() || !draws.iter().any(|x| x.is_nan() || ours.log_density(x).is_nan()), "{ours:?}");
+        assert!(
+            ours.validate().is_err()
+                || !draws.iter().any(|x| x.is_nan() || ours.log_density(x).is_nan()),
+            "{ours:?}"
+        );
     }
     for (a, b) in LIMITS.into_iter().flat_map(|a| LIMITS.map(|b| (a, b))) {
         count(Poisson::new(a));
@@ -155,10 +163,16 @@ fn tiny_shapes_keep_their_mass_at_extreme_sizes() {
         smc_testing::assert_mean(name, (0..100_000).map(|_| f64::from(event(noise))), exact, 0.01);
     };
     let log = 1e300f64.ln();
-    share("gamma", below(-2.0 * log), &|noise| Gamma::from_scale(shape, 1e300).draw(noise) < 1e-300);
-    share("inverse gamma", below(-2.0 * log), &|noise| InverseGamma::new(shape, 1e-300).draw(noise) > 1e300);
+    share("gamma", below(-2.0 * log), &|noise| {
+        Gamma::from_scale(shape, 1e300).draw(noise) < 1e-300
+    });
+    share("inverse gamma", below(-2.0 * log), &|noise| {
+        InverseGamma::new(shape, 1e-300).draw(noise) > 1e300
+    });
     // |t| > x where the gamma variable is below a z² / x², and E |z|²ᵃ = 2ᵃ Γ(a + ½) / √π.
     let moment = (shape * 2f64.ln() + lgamma(shape + 0.5)).exp() / PI.sqrt();
     let exact = below(shape.ln() - 2.0 * log) * moment;
-    share("Student t", exact, &|noise| StudentT::new(0.0, 1.0, 2.0 * shape).draw(noise).abs() > 1e300);
+    share("Student t", exact, &|noise| {
+        StudentT::new(0.0, 1.0, 2.0 * shape).draw(noise).abs() > 1e300
+    });
 }

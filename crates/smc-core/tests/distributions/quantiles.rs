@@ -35,7 +35,8 @@ fn steps(mode: u64, ratio: impl Fn(f64) -> f64) -> Vec<(f64, u64)> {
         let (step, tail) = if lower < 0.5 { (lower, lower) } else { (1.0 - upper, upper) };
         let margin = 1e-10 * tail + 3e-16 * step + if tail > 5e-7 { 1e-13 } else { 0.0 };
         if lower > 1e-290 && 2.0 * margin * total < masses[k].min(masses[k + 1]) {
-            cases.extend([(step - margin, first + k as u64), (step + margin, first + k as u64 + 1)]);
+            cases
+                .extend([(step - margin, first + k as u64), (step + margin, first + k as u64 + 1)]);
         }
     }
     cases
@@ -77,9 +78,9 @@ fn poisson_counts() {
 
 #[test]
 fn binomial_counts() {
-    let by_mean = MEANS.into_iter().flat_map(|mean| {
-        [0.5, 0.31, 0.02, 1e-6].map(|p| ((mean / p).ceil() as u64, p))
-    });
+    let by_mean = MEANS
+        .into_iter()
+        .flat_map(|mean| [0.5, 0.31, 0.02, 1e-6].map(|p| ((mean / p).ceil() as u64, p)));
     let likely = [(1, 0.7), (30, 0.8), (40, 0.51), (5000, 0.999), (100_000, 0.75)];
     let huge = [(10u64.pow(16), 1e-14), (1 << 62, 1e-17), (1 << 62, 1e-19), (1 << 63, 1e-13)];
     for (trials, p) in by_mean.chain(likely).chain(huge) {
@@ -111,7 +112,10 @@ fn a_geometric_count_of_any_mean_has_its_closed_form() {
         for level in [1e-12, 1e-3, 0.3, 0.5, 0.9, 1.0 - 1e-9] {
             let exact = (f64::ln_1p(-level) / -f64::ln_1p(1.0 / mean)).floor();
             let count = NegativeBinomial::from_mean(mean, 1.0).draw(&mut Fixed::at(level)) as f64;
-            assert!((count - exact).abs() <= 1e-13 * exact, "{mean} at {level}: {count}, not {exact}");
+            assert!(
+                (count - exact).abs() <= 1e-13 * exact,
+                "{mean} at {level}: {count}, not {exact}"
+            );
         }
     }
 }

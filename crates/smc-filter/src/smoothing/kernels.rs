@@ -149,7 +149,9 @@ impl<M: TransitionDensity> BackwardStep<'_, M> {
                     self.log_densities(block, candidates, &mut offered[..candidates.len()]);
                     // Nothing beats an infinite density, and beside one a NaN may be ∞ - ∞.
                     let mut pairs = offered.iter().zip(&*current);
-                    if let Some((log, _)) = pairs.find(|(log, own)| is_invalid(**log) && own.is_finite()) {
+                    if let Some((log, _)) =
+                        pairs.find(|(log, own)| is_invalid(**log) && own.is_finite())
+                    {
                         return Err(self.fault(Some(*log)));
                     }
                     counter::fill_uniform(

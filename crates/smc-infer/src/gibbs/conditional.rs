@@ -88,7 +88,8 @@ impl<S: Clone + Send + Sync> Genealogy<S> {
         state: &S,
         noise: &mut Stream,
     ) -> Result<usize> {
-        let (parents, own) = (&self.particles[(t - 1) * self.weights.len()..], self.weights.len() - 1);
+        let (parents, own) =
+            (&self.particles[(t - 1) * self.weights.len()..], self.weights.len() - 1);
         // A move with no variance leaves no choice of parent that densities could weigh.
         if model.log_transition_density(t, &parents[own], state) == f64::INFINITY {
             return Ok(own);

@@ -12,7 +12,7 @@ use smc_core::parallel::Threads;
 use smc_core::{Result, Stream, memory};
 use smc_filter::Outcome;
 use std::ops::Range;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// Chains meet this often to report progress.
 const ROUND: Duration = Duration::from_millis(200);
@@ -136,9 +136,9 @@ impl<'a, K: McmcMethod> RunningMcmc<'a, K> {
     ) -> Result<Progress> {
         let mut round = 1usize;
         loop {
-            let started = Instant::now();
+            let started = smc_core::clock::now();
             let progress = self.advance(round)?;
-            let growth = ROUND.div_duration_f64(started.elapsed()).min(4.0);
+            let growth = started.map_or(1.0, |at| ROUND.div_duration_f64(at.elapsed()).min(4.0));
             round = (round as f64 * growth).ceil().max(1.0) as usize;
             if observer(&progress).into_flow()?.is_break() || progress.is_finished() {
                 return Ok(progress);

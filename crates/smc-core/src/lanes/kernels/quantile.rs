@@ -202,7 +202,8 @@ impl<R: Real> Law<R> {
         let (skew, pq_over_sd) = (q * inverse, p * (q * inverse));
         let deviation = sd * w
             + (2.0 + 2.0 * p + (q - p) * square) * (1.0 / 6.0)
-            + (14.0 * pq_over_sd - 2.0 * inverse - (inverse + 2.0 * pq_over_sd) * square) * (w * (1.0 / 72.0));
+            + (14.0 * pq_over_sd - 2.0 * inverse - (inverse + 2.0 * pq_over_sd) * square)
+                * (w * (1.0 / 72.0));
         let error = (1.0 / 40.0 + square * (1.0 / 80.0 + square * (1.0 / 160.0)))
             * if overdispersed { skew * skew * q } else { inverse * inverse };
 
