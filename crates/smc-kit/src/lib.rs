@@ -33,6 +33,8 @@
 //! `smc_kit::`, `smc_filter::` as `smc_kit::filter::`, `smc_pf::` as `smc_kit::product_form::`, and
 //! so on.
 //!
+//! A model with sub-steps, counts or long arithmetic is several times faster in [`lanes`].
+//!
 //! The feature `mpi` adds the module `mpi`, which needs an MPI library.
 
 pub use {nalgebra, rand, rand_distr};
@@ -95,6 +97,7 @@ mod manual {
         filtering "docs/filtering.md"
         importance "docs/importance.md"
         inference "docs/inference.md"
+        lanes "docs/lanes.md"
         model_checking "docs/model-checking.md"
         models "docs/models.md"
         product_form "docs/product-form.md"
