@@ -98,7 +98,11 @@ fn negative_binomial_counts() {
             if mean / size > 3e4 || mean * mean / size > 1e11 {
                 continue;
             }
-            let ratio = |k: f64| mean * (1.0 + k / size) / (1.0 + mean / size) / (k + 1.0);
+            // No constant in it is rounded, which a million terms would magnify.
+            let ratio = |k: f64| match size {
+                f64::INFINITY => mean / (k + 1.0),
+                _ => mean * (size + k) / ((size + mean) * (k + 1.0)),
+            };
             let cases = steps((mean * (1.0 - 1.0 / size)) as u64, ratio);
             let ours = NegativeBinomial::from_mean(mean, size);
             check(ours, &|noise| noise.negative_binomial(mean, size), cases);

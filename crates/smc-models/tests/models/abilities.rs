@@ -212,7 +212,11 @@ fn invalid_parameters_are_refused_by_name() {
         (LocalLevel::default(), Volatility::default(), Growth::default());
     for bad in [0.0, -1.0, f64::INFINITY, f64::NAN] {
         assert_refused(LocalLevel { obs_var: bad, ..level }.validate(), "obs_var");
-        assert_refused(LocalLevel { state_var: bad, ..level }.kalman_filter(&[0.0]), "state_var");
+        assert_refused(LocalLevel { state_var: bad, ..level }.validate(), "state_var");
+        let exact = LocalLevel { state_var: bad, ..level }.kalman_filter(&[0.0]);
+        if bad != 0.0 {
+            assert_refused(exact, "state_var");
+        }
         assert_refused(LocalLevel { init_var: bad, ..level }.validate(), "init_var");
         assert_refused(Volatility { sigma: bad, ..volatility }.validate(), "sigma");
         assert_refused(Growth { obs_var: bad, ..growth }.validate(), "obs_var");

@@ -167,23 +167,21 @@ impl<R: Real> Law<R> {
     fn sum_up_to(&self, level: R) -> (R, R) {
         // Idle lanes get probabilities of exactly 1 and then 0, which cannot become slow subnormals.
         let busy = level.greater_than(0.0);
-        let (mut factor, slope) = self.recurrence();
+        let (first, slope) = self.recurrence();
         let mut probability = busy.select(self.log_first(), 0.0).exp();
         let (mut rest, mut count) = (level - probability, R::from(0.0));
         probability = busy.select(probability, 0.0);
-        factor = busy.select(factor, 0.0);
-        let slope = busy.select(slope, 0.0);
+        let (first, slope) = (busy.select(first, 0.0), busy.select(slope, 0.0));
         let (mut k, unrolled) = (0, if R::WIDTH == 1 { 1 } else { 4 });
         while rest.greater_than(0.0).any() && k < MOST_SUMMED.1 {
-            let inverses = &INVERSES[k..k + unrolled];
+            let steps = &STEPS[k..k + unrolled];
             for lane in 0..R::WIDTH {
                 let (rest, count) = (rest.lane_mut(lane), count.lane_mut(lane));
-                let (probability, factor) = (probability.lane_mut(lane), factor.lane_mut(lane));
-                for inverse in inverses {
+                let probability = probability.lane_mut(lane);
+                for (k, inverse) in steps {
                     *count += if *rest > 0.0 { 1.0 } else { 0.0 };
-                    *probability *= *factor * inverse;
+                    *probability *= (first.in_lane(lane) + slope.in_lane(lane) * k) * inverse;
                     *rest -= *probability;
-                    *factor += slope.in_lane(lane);
                 }
             }
             k += unrolled;
@@ -230,12 +228,12 @@ impl<R: Real> Law<R> {
     }
 }
 
-/// `1 / (k + 1)`.
-static INVERSES: [f64; MOST_SUMMED.1] = {
-    let (mut inverses, mut k) = ([0.0; MOST_SUMMED.1], 0);
-    while k < inverses.len() {
-        inverses[k] = 1.0 / (k + 1) as f64;
+/// Each `k`, with `1 / (k + 1)`.
+static STEPS: [(f64, f64); MOST_SUMMED.1] = {
+    let (mut steps, mut k) = ([(0.0, 0.0); MOST_SUMMED.1], 0);
+    while k < steps.len() {
+        steps[k] = (k as f64, 1.0 / (k + 1) as f64);
         k += 1;
     }
-    inverses
+    steps
 };
