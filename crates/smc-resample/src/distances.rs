@@ -1,7 +1,7 @@
 //! Distances between weighted samples.
 
-use crate::Transport;
 use crate::transport::{Chosen, Costs, PointCosts, PowerOfDistance, checked_weights};
+use crate::{Flow, Transport};
 use smc_core::block::BLOCK;
 use smc_core::math::{exp, ln, sum_by};
 use smc_core::simd::dispatch;
@@ -9,6 +9,9 @@ use smc_core::{Coordinates, Error, Result, Weights};
 
 /// Above this order, the powers of short and long distances are too far apart for an `f64`.
 const HIGHEST_ORDER: f64 = 16.0;
+
+/// Below this, terms that underflowed could be a noticeable part of a mean cost.
+const SMALLEST_COST: f64 = 1e-290;
 
 /// A point where it lies in the caller's list.
 struct Borrowed<'a, S>(&'a S);
@@ -24,7 +27,7 @@ impl<S: Coordinates> Coordinates for Borrowed<'_, S> {
     }
 }
 
-/// The points of positive weight, and their normalised weights. The others may be so far away that
+/// The points of positive weight, and their weights. The others may be so far away that
 /// they would turn rounding errors into distances.
 type Sample<'a, S> = (Vec<Borrowed<'a, S>>, Vec<f64>);
 
@@ -36,8 +39,8 @@ fn checked<'a, S: Coordinates>(
 ) -> Result<([Sample<'a, S>; 2], f64)> {
     let dimension = first.0.first().map_or(0, S::dimension);
     let sample = |(points, weights): (&'a [S], &[f64]), noun| -> Result<Sample<'a, S>> {
-        let weights = checked_weights(points, weights, dimension, noun)?;
-        let pairs = points.iter().map(Borrowed).zip(weights.iter());
+        checked_weights(points, weights, dimension, noun)?;
+        let pairs = points.iter().map(Borrowed).zip(weights.iter().copied());
         Ok(pairs.filter(|(_, weight)| *weight > 0.0).unzip())
     };
     let first = sample(first, "the first sample's point")?;
@@ -72,8 +75,17 @@ pub fn wasserstein_distance<S: Coordinates + Sync>(
     Error::require((1.0..=HIGHEST_ORDER).contains(&p), "the order p", p, range)?;
     let ([first, second], scale) = checked((first, first_weights), (second, second_weights))?;
     let mut transport = Transport::new().with_cost(PowerOfDistance { p, scale });
-    let weights = [Weights::new(&first.1)?, Weights::new(&second.1)?];
-    let cost = transport.least_cost((&first.0, &weights[0]), (&second.0, &weights[1]))?;
+    let cost = transport.least_cost((&first.0, &first.1), (&second.0, &second.1))?;
+    let moves = |flow: Flow| {
+        let (from, to) = (&first.0[flow.source], &second.0[flow.target]);
+        (0..from.dimension()).any(|k| from.coordinate(k) != to.coordinate(k))
+    };
+    if cost < SMALLEST_COST && transport.flows().any(moves) {
+        return Err(Error::Numerical(format!(
+            "the distance is so small beside the samples' extent that its power {p} underflows: \
+             lower the order, or leave out the far points"
+        )));
+    }
     Ok(exp(ln(cost) / p) / scale)
 }
 
@@ -94,7 +106,11 @@ pub fn energy_distance<S: Coordinates>(
     second: &[S],
     second_weights: &[f64],
 ) -> Result<f64> {
-    let ([first, second], scale) = checked((first, first_weights), (second, second_weights))?;
+    let ([mut first, mut second], scale) =
+        checked((first, first_weights), (second, second_weights))?;
+    for (_, weights) in [&mut first, &mut second] {
+        *weights = Weights::new(weights)?.to_vec();
+    }
     if first.0[0].dimension() == 1 {
         let signed = [(&first, 1.0), (&second, -1.0)].into_iter().flat_map(|(sample, sign)| {
             sample.0.iter().zip(sample.1.iter()).map(move |(x, w)| (x.coordinate(0), sign * w))

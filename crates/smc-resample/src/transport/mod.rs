@@ -1,12 +1,14 @@
 //! Optimal transport between weighted points, and resampling by it.
 //!
 //! `solver` turns points into two [`Side`]s of integer masses and a matrix of [`Costs`]. `simplex`
-//! (with `tree`, `scan` and `shortlist`) or `sinkhorn` couples them, and `plan` and `schemes` read
-//! the result.
+//! (with `tree`, `scan`, `shortlist` and `reduced`) or `sinkhorn` couples them, and `plan` (with
+//! `certificate`) and `schemes` read the result.
 
+mod certificate;
 mod cost;
 mod grouping;
 mod plan;
+mod reduced;
 mod scan;
 mod schemes;
 mod shortlist;

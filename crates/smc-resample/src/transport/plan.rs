@@ -1,16 +1,22 @@
 //! A plan between two weighted samples, with the proof of how good it is.
 
+use super::certificate::Certificate;
 use super::cost::{Chosen, Cost, Costs, PointCosts};
 use super::solver::{Solver, checked_weights};
+use super::tree::Potential;
 use super::{Entry, Transport};
 use crate::ResamplingMatrix;
 use crate::alone::one_weight_each;
-use crate::staircase::staircase;
 use serde::{Deserialize, Serialize};
 use smc_core::block::check_count;
-use smc_core::math::maximum;
-use smc_core::simd::dispatch;
-use smc_core::{Coordinates, Result, Weights};
+use smc_core::math::ln;
+use smc_core::{Coordinates, Result};
+use std::fmt::{self, Display, Formatter};
+
+/// The share of its cost by which an exact plan, and an approximate one beyond what its entropy
+/// accounts for, may differ from its bound without a warning.
+const EXACT_GAP: f64 = 1e-6;
+const APPROXIMATE_GAP: f64 = 0.1;
 
 /// Weight that a [`TransportPlan`] moves.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -27,7 +33,8 @@ pub struct Flow {
 /// The result of [`Transport::plan`].
 ///
 /// The potentials certify it. For every pair, the source's and the target's sum to no more than the
-/// cost between them, so no plan can cost less than `lower_bound`.
+/// cost between them, so no plan can cost less than `lower_bound`. It prints as its cost and that
+/// bound, followed by any [`warnings`](Self::warnings).
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TransportPlan {
@@ -36,13 +43,31 @@ pub struct TransportPlan {
     pub flows: Vec<Flow>,
     /// The sum of each flow's weight times its cost.
     pub cost: f64,
-    /// The weighted mean of the sources' potentials plus that of the targets'. For an exact plan it is
-    /// `cost`, up to rounding.
+    /// The weighted mean of the sources' potentials plus that of the targets'. It is rounded down,
+    /// and for an exact plan it is otherwise `cost`.
     pub lower_bound: f64,
     /// The dual variable of each source.
     pub source_potentials: Vec<f64>,
     /// The dual variable of each target.
     pub target_potentials: Vec<f64>,
+    #[serde(default)]
+    warning: Option<String>,
+}
+
+impl TransportPlan {
+    /// What is wrong with the plan, and what to try: Sinkhorn's iteration did not converge, or the
+    /// certificate does not confirm the cost. It is empty for a sound plan.
+    pub fn warnings(&self) -> Vec<String> {
+        Vec::from_iter(self.warning.clone())
+    }
+}
+
+impl Display for TransportPlan {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let Self { flows, cost, lower_bound, .. } = self;
+        write!(f, "flows: {}\ncost: {cost:?}\nlower_bound: {lower_bound:?}", flows.len())?;
+        self.warning.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+    }
 }
 
 impl<C> Transport<C> {
@@ -59,40 +84,100 @@ impl<C> Transport<C> {
         C: Cost<S>,
     {
         let dimension = sources.first().map_or(0, S::dimension);
-        let source_weights = checked_weights(sources, source_weights, dimension, "source")?;
-        let target_weights = checked_weights(targets, target_weights, dimension, "target")?;
-        let cost = self.least_cost((sources, &source_weights), (targets, &target_weights))?;
-        let mut flows: Vec<Flow> = self.solver.flows().collect();
+        let of_sources = checked_weights(sources, source_weights, dimension, "source")?;
+        let of_targets = checked_weights(targets, target_weights, dimension, "target")?;
+        let cost = self.least_cost((sources, source_weights), (targets, target_weights))?;
+        let mut flows: Vec<Flow> = self.flows().collect();
         flows.sort_unstable_by_key(|flow| (flow.target, flow.source));
 
-        let mut chosen = Chosen::default();
+        let (mut chosen, counts) = (Chosen::default(), (sources.len(), targets.len()));
         let mut costs = PointCosts::new(&self.cost, sources, targets, &mut chosen);
-        let (source_potentials, target_potentials) = if self.sorts(dimension) {
-            self.solver.potentials_on_a_line(&costs)
+        let certificate = if self.sorts(dimension) {
+            Certificate::on_a_line(&self.solver, &costs)
         } else {
-            self.solver.feasible_potentials(sources.len(), targets.len(), &mut costs)?
+            let Solver { columns, simplex, scaling, .. } = &mut self.solver;
+            let potentials = match self.sinkhorn {
+                Some(_) => scaling.potentials.clone(),
+                None => simplex.potentials(columns, &mut costs)?,
+            };
+            Certificate::complete((columns, &potentials), counts, &mut costs)?
         };
+        let bound = certificate.lower_bound(&of_sources, &of_targets);
+        let warning = self.warning(cost - bound, &flows, counts, &costs);
         costs.check()?;
-        let mean = |weights: &Weights<'_>, potentials: &[f64]| -> f64 {
-            weights.iter().zip(potentials).map(|(weight, potential)| weight * potential).sum()
+        Ok(TransportPlan {
+            flows,
+            cost,
+            lower_bound: bound.min(cost),
+            source_potentials: certificate.sources,
+            target_potentials: certificate.targets,
+            warning,
+        })
+    }
+
+    /// Why to doubt a plan of these `flows`, whose cost exceeds its bound by `gap`.
+    fn warning(
+        &self,
+        gap: f64,
+        flows: &[Flow],
+        (sources, targets): (usize, usize),
+        costs: &impl Costs,
+    ) -> Option<String> {
+        let size = |target: usize, source: usize| costs.get(target as u32, source as u32).abs();
+        let mean: f64 = flows.iter().map(|flow| flow.weight * size(flow.target, flow.source)).sum();
+        if let Some(settings) = &self.sinkhorn {
+            let scaling = &self.solver.scaling;
+            // A plan's entropy is between 0 and the log of the number of pairs.
+            let excess = gap - scaling.regularisation * ln(sources as f64 * targets as f64 + 1.0);
+            return scaling.warning(settings).or_else(|| {
+                (excess > APPROXIMATE_GAP * mean).then(|| {
+                    format!(
+                        "the cost may be {gap:.1e} above the least, far more than the regularisation \
+                         explains, because rounding to exact marginals moved weight a long way; \
+                         lower the tolerance, or use the exact plan"
+                    )
+                })
+            });
+        }
+        // A plan that costs next to nothing is measured against the cost between near neighbours.
+        let nearest = || {
+            let rows = (0..targets).step_by(targets.div_ceil(16));
+            let sizes =
+                rows.flat_map(|target| (0..sources).map(move |source| size(target, source)));
+            sizes.filter(|size| *size > 0.0).fold(f64::INFINITY, f64::min)
         };
-        let lower_bound =
-            mean(&source_weights, &source_potentials) + mean(&target_weights, &target_potentials);
-        Ok(TransportPlan { flows, cost, lower_bound, source_potentials, target_potentials })
+        (gap.abs() > EXACT_GAP * mean && gap.abs() > EXACT_GAP * nearest()).then(|| {
+            format!(
+                "the cost is uncertain by {:.1e}, because some costs are so large that the rounding \
+                 of the weights counts; give the weights as whole numbers, cap the costs, or solve \
+                 far groups apart",
+                gap.abs()
+            )
+        })
     }
 
     /// Solves between two checked samples, and returns the cost.
     pub(crate) fn least_cost<S: Coordinates + Sync>(
         &mut self,
-        sources: (&[S], &Weights<'_>),
-        targets: (&[S], &Weights<'_>),
+        sources: (&[S], &[f64]),
+        targets: (&[S], &[f64]),
     ) -> Result<f64>
     where
         C: Cost<S>,
     {
         self.solve_between(sources, targets)?;
         let cost = |flow: Flow| self.cost.between(&sources.0[flow.source], &targets.0[flow.target]);
-        Ok(self.solver.flows().map(|flow| flow.weight * cost(flow)).sum())
+        Ok(self.flows().map(|flow| flow.weight * cost(flow)).sum::<Potential>().value())
+    }
+
+    /// Those of the latest plan.
+    pub(crate) fn flows(&self) -> impl Iterator<Item = Flow> {
+        let Solver { rows, columns, total, entries, .. } = &self.solver;
+        entries.iter().map(|entry| Flow {
+            source: columns.points[entry.column as usize] as usize,
+            target: rows.points[entry.row as usize] as usize,
+            weight: entry.mass as f64 / *total as f64,
+        })
     }
 
     /// The matrix from which this scheme draws `count` offspring of the weighted `points`.
@@ -119,78 +204,5 @@ impl<C> Transport<C> {
         let mut matrix = ResamplingMatrix::empty(&weights, count)?;
         rows.iter().for_each(|entries| matrix.push_row(entries.iter().map(share)));
         Ok(matrix)
-    }
-}
-
-impl Solver {
-    fn flows(&self) -> impl Iterator<Item = Flow> {
-        self.entries.iter().map(|entry| Flow {
-            source: self.columns.points[entry.column as usize] as usize,
-            target: self.rows.points[entry.row as usize] as usize,
-            weight: entry.mass as f64 / self.total as f64,
-        })
-    }
-
-    /// Gives each target the largest potential that the solver's sources allow, and then each source
-    /// the largest that all the targets allow. That covers points of weight zero, and makes an
-    /// approximate solution feasible.
-    fn feasible_potentials(
-        &self,
-        sources: usize,
-        targets: usize,
-        costs: &mut dyn Costs,
-    ) -> Result<(Vec<f64>, Vec<f64>)> {
-        costs.choose(&Vec::from_iter(0..targets as u32), &Vec::from_iter(0..sources as u32))?;
-        let mut known = vec![f64::NEG_INFINITY; sources];
-        for (source, potential) in self.columns.points.iter().zip(&self.potentials) {
-            known[*source as usize] = *potential;
-        }
-        let (mut row, mut source_potentials) = (vec![0.0; sources], vec![f64::INFINITY; sources]);
-        let mut excess = row.clone();
-        let target_potentials = (0..targets).map(|target| {
-            costs.fill_row(target, &mut row);
-            dispatch(
-                #[inline(always)]
-                || {
-                    for ((excess, known), cost) in excess.iter_mut().zip(&known).zip(&row) {
-                        *excess = known - cost;
-                    }
-                    let potential = -maximum(&excess);
-                    for (source, cost) in source_potentials.iter_mut().zip(&row) {
-                        *source = source.min(cost - potential);
-                    }
-                    potential
-                },
-            )
-        });
-        let target_potentials = target_potentials.collect();
-        // The rounding of a far target's costs must not lower a potential that was feasible.
-        for (potential, known) in source_potentials.iter_mut().zip(known) {
-            *potential = potential.max(known);
-        }
-        Ok((source_potentials, target_potentials))
-    }
-
-    /// The potentials that make each step of the staircase tight. On a line it meets every point.
-    fn potentials_on_a_line(&self, costs: &impl Costs) -> (Vec<f64>, Vec<f64>) {
-        let (rows, columns) = (&self.rows, &self.columns);
-        let (mut sources, mut targets) = (vec![0.0; columns.len()], vec![0.0; rows.len()]);
-        let mut steps = Vec::new();
-        staircase(rows.masses.iter().copied(), columns.masses.iter().copied(), |i, j, mass| {
-            steps.push((rows.points[i], columns.points[j], mass));
-        });
-        // Outwards from the heaviest step, so that an outlier's large potential comes last.
-        let start = (0..steps.len()).max_by_key(|step| steps[*step].2).unwrap_or(0);
-        let upwards = (start..steps.len()).map(|step| (step, start.max(step.saturating_sub(1))));
-        for (step, before) in upwards.chain((0..start).rev().map(|step| (step, step + 1))) {
-            let (target, source, _) = steps[step];
-            let cost = costs.get(target, source);
-            if target == steps[before].0 {
-                sources[source as usize] = cost - targets[target as usize];
-            } else {
-                targets[target as usize] = cost - sources[source as usize];
-            }
-        }
-        (sources, targets)
     }
 }

@@ -5,9 +5,9 @@
 //! block's least reduced cost. Between scans that can fall only as far as the potentials move, so
 //! most blocks are known to hold nothing negative, and are priced just once.
 
-use super::cost::Costs;
 use super::tree::{Potential, Tree};
 use smc_core::simd::dispatch_with;
+use std::ops::Range;
 
 /// A row keeps its best column among each `j mod ROW_PICKS`. Neighbours are adjacent in order, so
 /// these are nearly its best few, and the search vectorises. Likewise for a column.
@@ -20,6 +20,8 @@ const WIDTH: usize = 64;
 
 /// The share by which a block's bound is lowered, to cover tags and rounding.
 const SAFETY: f64 = 1e-5;
+
+type Fill<'a> = dyn Fn(Range<usize>, Range<usize>, &mut [f64], usize) + 'a;
 
 /// `value` with `tag` in its low bits, so that a minimum also says where it was found.
 #[inline(always)]
@@ -138,8 +140,8 @@ impl Scanner {
     }
 
     /// Returns pairs of a row and a column, among them the most negative of each row and column that
-    /// has one. They must be the chosen rows and columns of `costs`.
-    pub fn scan(&mut self, tree: &Tree, costs: &dyn Costs) -> impl Iterator<Item = (u32, u32)> {
+    /// has one. `fill` writes blocks of costs, as [`Costs::fill`](super::Costs::fill) does.
+    pub fn scan(&mut self, tree: &Tree, fill: &Fill<'_>) -> impl Iterator<Item = (u32, u32)> {
         let (rows, columns) = tree.potentials();
         self.falls.clear();
         let moves = self.potentials[0].chunks(HEIGHT).zip(rows.chunks(HEIGHT));
@@ -160,7 +162,7 @@ impl Scanner {
                     continue;
                 }
                 let band = top..rows.len().min(top + HEIGHT);
-                costs.fill(band.clone(), span.clone(), block.0.as_flattened_mut(), WIDTH);
+                fill(band.clone(), span.clone(), block.0.as_flattened_mut(), WIDTH);
                 let lowest =
                     strip.price(&block, (top, &rows[band.clone()]), &mut self.row_picks[band]);
                 *bound = lowest - SAFETY * lowest.abs() - f64::MIN_POSITIVE;

@@ -4,22 +4,21 @@
 //! problem starts from its staircase. Each optimal tree is then split into a tree of the next finer
 //! problem, which is already close to optimal. At each scale, pivots come from a shortlist of near
 //! neighbours, and a scan of all pairs that leads to no pivot proves that the tree is optimal.
+//! Where rounding could blur that proof, the solver goes on with exactly [reduced](super::reduced) costs.
 
+use super::certificate::middle;
 use super::cost::Costs;
+use super::reduced::Reduction;
 use super::scan::Scanner;
 use super::shortlist::{Candidate, Shortlist};
-use super::tree::{Arc, Tree};
+use super::tree::{Arc, SHIFT, Tree, mass_of};
 use super::{Entry, Side};
 use crate::staircase::staircase;
 use smc_core::{Error, Result};
+use std::ops::Range;
 
 /// A side of this many points or fewer is not made coarser.
 const COARSEST: usize = 16;
-
-/// A flow is a mass shifted by this many bits. Below them, each row has one more unit, and the last
-/// column has them all (Orden's perturbation). No set of rows then has just the flow of a set of
-/// columns, so every arc of every tree has a positive flow, and no pivot stalls.
-const SHIFT: u32 = 32;
 
 /// A shortlist is replaced once a sweep yields this many times fewer pivots than its best did.
 const WORN_OUT: usize = 50;
@@ -27,11 +26,21 @@ const WORN_OUT: usize = 50;
 /// Far more scans than any true cost needs.
 const MOST_SCANS: usize = 10_000;
 
+/// Each refinement gains 10 bits or more, and an `f64` spans about 2,000.
+const MOST_REFINEMENTS: usize = 200;
+
 /// The rows and the columns at one scale. A merged point stands where its heavier half does.
 #[derive(Debug, Clone, Default)]
 struct Level {
     rows: Side<u128>,
     columns: Side<u128>,
+}
+
+impl Level {
+    #[inline]
+    fn cost(&self, costs: &dyn Costs, row: u32, column: u32) -> f64 {
+        costs.get(self.rows.points[row as usize], self.columns.points[column as usize])
+    }
 }
 
 impl Side<u128> {
@@ -62,17 +71,17 @@ pub(super) struct Simplex {
     arcs: Vec<Arc>,
     /// Arcs, each with the cost of its first half less that of its second.
     splitting: Vec<(Arc, f64)>,
+    /// Whether the latest plan needed refining, after which the tree no longer holds true costs.
+    refined: bool,
 }
 
 impl Simplex {
-    /// Appends an optimal plan between points of positive mass to `entries`, and its dual solution for
-    /// the columns to `potentials`.
+    /// Appends an optimal plan between points of positive mass to `entries`.
     pub fn solve(
         &mut self,
         (rows, columns): (&Side, &Side),
         costs: &mut dyn Costs,
         entries: &mut Vec<Entry>,
-        potentials: &mut Vec<f64>,
     ) -> Result<()> {
         let coarsest = self.coarsen(rows, columns);
         let Level { rows, columns } = &self.levels[coarsest];
@@ -82,20 +91,58 @@ impl Simplex {
         });
         self.optimise(coarsest, costs)?;
         for level in (0..coarsest).rev() {
-            self.refine(level, costs);
+            self.split(level, costs);
             self.optimise(level, costs)?;
         }
-        let unperturbed = self.tree.arcs().map(|Arc { row, column, flow }| Entry {
-            row,
-            column,
-            mass: ((flow + (1 << (SHIFT - 1))) >> SHIFT) as u64,
-        });
-        entries.extend(unperturbed.filter(|entry| entry.mass > 0));
-        // Measured from the heaviest column, since the root may be an outlier.
-        let (columns, masses) = (self.tree.potentials().1, &self.levels[0].columns.masses);
-        let origin = columns[(0..masses.len()).max_by_key(|column| masses[*column]).unwrap_or(0)];
-        potentials.extend(columns.iter().map(|column| column.reduce(0.0, origin)));
+        self.refined = self.tree.is_coarse();
+        if self.refined {
+            self.refine(costs)?;
+        }
+        let entry = |Arc { row, column, flow }| Entry { row, column, mass: mass_of(flow) };
+        entries.extend(self.tree.arcs().map(entry).filter(|entry| entry.mass > 0));
         Ok(())
+    }
+
+    /// The dual solution for the `columns` of the latest plan, whose `costs` these must be.
+    pub fn potentials(&mut self, columns: &Side, costs: &mut dyn Costs) -> Result<Vec<f64>> {
+        if self.refined {
+            // A costly arc that carries nothing sets the potentials beyond it far apart. A cap that
+            // no cycle can recover from the plan's own arcs leaves the plan optimal, and potentials
+            // that are feasible under it are feasible without it.
+            let Level { rows, columns } = &self.levels[0];
+            costs.choose(&rows.points, &columns.points)?;
+            let used = self.tree.arcs().filter(|arc| mass_of(arc.flow) > 0);
+            let size = |arc: Arc| self.levels[0].cost(costs, arc.row, arc.column).abs();
+            let cap = 2.0 * used.map(size).sum::<f64>();
+            self.keep_arcs();
+            self.settle(0, costs, |_, _, cost| cost.min(cap))?;
+        }
+        // Measured from their weighted median, since the root may be an outlier.
+        let potentials = self.tree.potentials().1;
+        let mut order = Vec::from_iter(0..columns.len());
+        order.sort_by(|a, b| potentials[*a].high.total_cmp(&potentials[*b].high));
+        let origin = potentials[order[middle(order.iter().map(|k| columns.masses[*k]))]];
+        Ok(potentials.iter().map(|column| column.reduce(0.0, origin)).collect())
+    }
+
+    fn keep_arcs(&mut self) {
+        self.arcs.clear();
+        self.arcs.extend(self.tree.arcs());
+    }
+
+    /// Makes the finest tree exactly optimal. Under its own reduced costs all its potentials are 0,
+    /// so a scan that leads to no pivot has rounded nothing that matters.
+    fn refine(&mut self, costs: &dyn Costs) -> Result<()> {
+        for _ in 0..MOST_REFINEMENTS {
+            self.keep_arcs();
+            let level = &self.levels[0];
+            self.tree.build(level.rows.len(), &self.arcs, |i, j| level.cost(costs, i, j));
+            let reduction = Reduction::new(&self.tree);
+            if !self.settle(0, costs, |row, column, cost| reduction.reduce(row, column, cost))? {
+                return Ok(());
+            }
+        }
+        Err(unsettled())
     }
 
     /// Makes the levels, and returns the number of the coarsest.
@@ -118,10 +165,9 @@ impl Simplex {
     }
 
     /// Sets `arcs` to a feasible tree of `level`, from the optimal one of the level above.
-    fn refine(&mut self, level: usize, costs: &dyn Costs) {
+    fn split(&mut self, level: usize, costs: &dyn Costs) {
+        self.keep_arcs();
         let (fine, coarse) = (&self.levels[level], &self.levels[level + 1]);
-        self.arcs.clear();
-        self.arcs.extend(self.tree.arcs());
         let transpose = |arcs: &mut [Arc]| {
             arcs.iter_mut().for_each(|arc| std::mem::swap(&mut arc.row, &mut arc.column));
         };
@@ -143,20 +189,37 @@ impl Simplex {
     fn optimise(&mut self, level: usize, costs: &mut dyn Costs) -> Result<()> {
         let Level { rows, columns } = &self.levels[level];
         costs.choose(&rows.points, &columns.points)?;
-        self.tree.build(rows.len(), &self.arcs, |row, column| {
-            costs.get(rows.points[row as usize], columns.points[column as usize])
-        });
+        self.settle(level, costs, |_, _, cost| cost).map(drop)
+    }
+
+    /// Pivots from `arcs` to a tree that is optimal under `adjust(row, column, cost)`, and says whether
+    /// that took any pivot. `costs` must have chosen the points of `level`.
+    fn settle(
+        &mut self,
+        level: usize,
+        costs: &dyn Costs,
+        adjust: impl Fn(usize, usize, f64) -> f64,
+    ) -> Result<bool> {
+        let level = &self.levels[level];
+        let cost = |i: u32, j: u32| adjust(i as usize, j as usize, level.cost(costs, i, j));
+        let fill = |rows: Range<usize>, columns: Range<usize>, out: &mut [f64], stride: usize| {
+            costs.fill(rows.clone(), columns.clone(), out, stride);
+            for (row, out) in rows.zip(out.chunks_mut(stride)) {
+                for (column, cost) in columns.clone().zip(out) {
+                    *cost = adjust(row, column, *cost);
+                }
+            }
+        };
+        self.tree.build(level.rows.len(), &self.arcs, cost);
         self.scanner.reset(&self.tree);
-        for _ in 0..MOST_SCANS {
-            let pairs = self.scanner.scan(&self.tree, costs);
+        for scan in 0..MOST_SCANS {
+            let pairs = self.scanner.scan(&self.tree, &fill);
+            let candidate = |(row, column)| Candidate { row, column, cost: cost(row, column) };
             self.shortlist.candidates.clear();
-            self.shortlist.candidates.extend(pairs.map(|(row, column)| {
-                let cost = costs.get(rows.points[row as usize], columns.points[column as usize]);
-                Candidate { row, column, cost }
-            }));
+            self.shortlist.candidates.extend(pairs.map(candidate));
             let mut pivots = self.shortlist.sweep(&mut self.tree);
             if pivots == 0 {
-                return Ok(());
+                return Ok(scan > 0);
             }
             let mut most = pivots;
             while pivots * WORN_OUT > most {
@@ -164,10 +227,14 @@ impl Simplex {
                 most = most.max(pivots);
             }
         }
-        Err(Error::Numerical(
-            "the transport solver did not settle: the cost must be the same at every call".into(),
-        ))
+        Err(unsettled())
     }
+}
+
+fn unsettled() -> Error {
+    Error::Numerical(
+        "the transport solver did not settle: the cost must be the same at every call".into(),
+    )
 }
 
 /// Replaces each row by its two halves in `fine`. They share its arcs in the cheapest way, which cuts

@@ -73,7 +73,11 @@ impl Sinkhorn {
 #[derive(Debug, Clone, Default)]
 pub(super) struct Scaling {
     /// `v`.
-    potentials: Vec<f64>,
+    pub potentials: Vec<f64>,
+    /// The last `ε`.
+    pub regularisation: f64,
+    /// The share of the weight by which the marginals erred at the last iteration.
+    misplaced: f64,
     log_weights: Vec<f64>,
     row: Vec<f64>,
     column_sums: Vec<f64>,
@@ -82,15 +86,13 @@ pub(super) struct Scaling {
 }
 
 impl Scaling {
-    /// Appends a plan between points of positive mass to `entries`, and the columns' part of a dual
-    /// solution to `potentials`.
+    /// Appends a plan between points of positive mass to `entries`.
     pub fn solve(
         &mut self,
         settings: &Sinkhorn,
         (rows, columns): (&Side, &Side),
         costs: &mut dyn Costs,
         entries: &mut Vec<Entry>,
-        potentials: &mut Vec<f64>,
     ) -> Result<()> {
         costs.choose(&rows.points, &columns.points)?;
         let total = rows.masses.iter().sum::<u64>() as f64;
@@ -115,8 +117,28 @@ impl Scaling {
         }
         self.iterate(last, settings.tolerance, settings.iterations, (rows, columns), costs);
         self.round(last, (rows, columns), costs, entries);
-        potentials.extend(&self.potentials);
+        self.regularisation = last;
         Ok(())
+    }
+
+    /// How the latest plan falls short of `settings`, if it does.
+    pub fn warning(&self, settings: &Sinkhorn) -> Option<String> {
+        let Sinkhorn { regularisation, tolerance, iterations } = settings;
+        if self.misplaced > *tolerance {
+            return Some(format!(
+                "Sinkhorn's iteration did not converge: after {iterations} iterations the marginals \
+                 erred by {:.1e}, against a tolerance of {tolerance:e}; raise `max_iterations` or the \
+                 regularisation, or use the exact plan",
+                self.misplaced
+            ));
+        }
+        (self.regularisation > *regularisation).then(|| {
+            format!(
+                "the costs range so widely that the regularisation was raised from \
+                 {regularisation:e} to {:.1e}; use the exact plan",
+                self.regularisation
+            )
+        })
     }
 
     /// Sets `row` in proportion to row `index` of the plan, and returns its sum.
@@ -166,8 +188,9 @@ impl Scaling {
                 );
             }
             let sums = self.column_sums.iter().zip(columns.masses.iter().map(|mass| *mass as f64));
-            if sums.clone().map(|(sum, mass)| (sum - mass).abs()).sum::<f64>() <= tolerance * total
-            {
+            self.misplaced =
+                sums.clone().map(|(sum, mass)| (sum - mass).abs()).sum::<f64>() / total;
+            if self.misplaced <= tolerance {
                 return;
             }
             for (potential, (sum, mass)) in self.potentials.iter_mut().zip(sums) {

@@ -7,7 +7,7 @@ use super::sinkhorn::{Scaling, Sinkhorn};
 use super::{Entry, Side, Transport};
 use crate::alone::one_weight_each;
 use crate::hilbert::{HilbertOrder, Ordered};
-use crate::staircase::{quantise, staircase, total_mass};
+use crate::staircase::{common_masses, quantise, staircase, total_mass};
 use smc_core::block::check_count;
 use smc_core::{Coordinates, Error, Result, Weights, memory};
 
@@ -39,8 +39,6 @@ pub(super) struct Solver {
     pub total: u64,
     /// By row, and then by column.
     pub entries: Vec<Entry>,
-    /// The columns' part of the dual solution, unless the plan came from sorting.
-    pub potentials: Vec<f64>,
     /// Whether the rows stand at the particles, one at each.
     pub in_place: bool,
     /// Draws from the staircase without building it.
@@ -48,8 +46,8 @@ pub(super) struct Solver {
     order: HilbertOrder,
     grouping: Grouping,
     chosen: Chosen,
-    simplex: Simplex,
-    scaling: Scaling,
+    pub simplex: Simplex,
+    pub scaling: Scaling,
 }
 
 impl<C> Transport<C> {
@@ -83,8 +81,8 @@ impl<C> Transport<C> {
     /// points of weight zero.
     pub(super) fn solve_between<S: Coordinates + Sync>(
         &mut self,
-        (sources, source_weights): (&[S], &Weights<'_>),
-        (targets, target_weights): (&[S], &Weights<'_>),
+        (sources, source_weights): (&[S], &[f64]),
+        (targets, target_weights): (&[S], &[f64]),
     ) -> Result<()>
     where
         C: Cost<S>,
@@ -92,9 +90,15 @@ impl<C> Transport<C> {
         let sorts = self.sorts(sources[0].dimension());
         self.check_size("the number of points", sources.len().max(targets.len()), sorts)?;
         let Solver { rows, columns, total, order, .. } = &mut self.solver;
-        *total = total_mass(targets.len());
-        rows.weigh(order.sort(targets)?, target_weights, *total);
-        columns.weigh(order.sort(sources)?, source_weights, *total);
+        if let Some([of_rows, of_columns]) = common_masses([target_weights, source_weights]) {
+            *total = of_rows.iter().sum();
+            rows.arrange(order.sort(targets)?, &of_rows);
+            columns.arrange(order.sort(sources)?, &of_columns);
+        } else {
+            *total = total_mass(targets.len());
+            rows.weigh(order.sort(targets)?, &Weights::new(target_weights)?, *total);
+            columns.weigh(order.sort(sources)?, &Weights::new(source_weights)?, *total);
+        }
         self.solve(sources, targets, sorts)
     }
 
@@ -143,11 +147,9 @@ impl<C> Transport<C> {
     where
         C: Cost<S>,
     {
-        let Solver {
-            rows, columns, entries, potentials, grouping, chosen, simplex, scaling, ..
-        } = &mut self.solver;
+        let Solver { rows, columns, entries, grouping, chosen, simplex, scaling, .. } =
+            &mut self.solver;
         entries.clear();
-        potentials.clear();
         if sorts {
             staircase(rows.masses.iter().copied(), columns.masses.iter().copied(), |i, j, mass| {
                 entries.extend((mass > 0).then_some(Entry {
@@ -162,16 +164,14 @@ impl<C> Transport<C> {
         rows.drop_empty();
         columns.drop_empty();
         match &self.sinkhorn {
-            Some(settings) => {
-                scaling.solve(settings, (rows, columns), &mut costs, entries, potentials)?;
-            }
+            Some(settings) => scaling.solve(settings, (rows, columns), &mut costs, entries)?,
             None => {
                 // A user's cost may have nothing to do with the units of the coordinates.
                 if self.cost.as_power().is_some() {
                     grouping.regroup(rows, targets);
                     grouping.regroup(columns, sources);
                 }
-                simplex.solve((rows, columns), &mut costs, entries, potentials)?;
+                simplex.solve((rows, columns), &mut costs, entries)?;
             }
         }
         entries.sort_unstable_by_key(Entry::place);
@@ -197,6 +197,12 @@ impl Side {
         self.points.clear();
         self.points.extend(order);
         quantise(order.iter().map(|index| weights.get(*index as usize)), total, &mut self.masses);
+    }
+
+    fn arrange(&mut self, order: &[u32], masses: &[u64]) {
+        order.clone_into(&mut self.points);
+        self.masses.clear();
+        self.masses.extend(order.iter().map(|index| masses[*index as usize]));
     }
 
     fn drop_empty(&mut self) {

@@ -7,6 +7,16 @@
 
 const NONE: u32 = u32::MAX;
 
+/// A flow is a mass shifted by this many bits. Below them, each row has one more unit, and the last
+/// column has them all (Orden's perturbation). No set of rows then has just the flow of a set of
+/// columns, so every arc of every tree has a positive flow, and no pivot stalls.
+pub(super) const SHIFT: u32 = 32;
+
+/// The mass that a flow stands for, without the perturbation.
+pub(super) fn mass_of(flow: u128) -> u64 {
+    ((flow + (1 << (SHIFT - 1))) >> SHIFT) as u64
+}
+
 /// A pair that carries `flow`.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Arc {
@@ -26,16 +36,33 @@ pub(super) struct Potential {
 impl Potential {
     /// The sum, by Knuth's error-free addition.
     #[inline(always)]
-    fn plus(self, term: f64) -> Self {
+    pub fn plus(self, term: f64) -> Self {
         let high = self.high + term;
         let taken = high - self.high;
         Self { high, low: self.low + ((self.high - (high - taken)) + (term - taken)) }
+    }
+
+    pub fn value(self) -> f64 {
+        self.high + self.low
     }
 
     /// The reduced cost of an arc of `cost` from this row to `column`.
     #[inline(always)]
     pub fn reduce(self, cost: f64, column: Self) -> f64 {
         (cost - (self.high - column.high)) - (self.low - column.low)
+    }
+}
+
+impl From<f64> for Potential {
+    fn from(high: f64) -> Self {
+        Self { high, low: 0.0 }
+    }
+}
+
+impl std::iter::Sum<f64> for Potential {
+    #[inline]
+    fn sum<I: Iterator<Item = f64>>(terms: I) -> Self {
+        terms.fold(Self::default(), Self::plus)
     }
 }
 
@@ -61,7 +88,7 @@ fn gains(cost: f64, rises: [impl ExactSizeIterator<Item = f64> + Clone; 2]) -> b
     if reduced.abs() > rounding {
         return reduced < 0.0;
     }
-    let [row, column] = rises.map(|rises| rises.fold(Potential::default(), Potential::plus));
+    let [row, column] = rises.map(Iterator::sum::<Potential>);
     row.reduce(cost, column) < -4.0 * (f64::EPSILON * cost.abs() + share * rounding)
 }
 
@@ -136,6 +163,29 @@ impl Tree {
     /// The potentials of the rows, and of the columns. Along an arc they differ by its cost.
     pub fn potentials(&self) -> (&[Potential], &[Potential]) {
         self.potentials.split_at(self.rows as usize)
+    }
+
+    /// Each node but the root, after its parent: its index, its parent's, and the rise between them.
+    pub fn descent(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        self.order[1..].iter().map(|index| {
+            let Node { parent, rise, .. } = self.nodes[*index as usize];
+            (*index as usize, parent as usize, rise)
+        })
+    }
+
+    /// Whether the potentials are so large that their rounding, about 10⁻¹⁴ of them, could matter
+    /// beside the plan's mean cost, or beside the costs of a quarter of the arcs.
+    pub fn is_coarse(&self) -> bool {
+        let largest = self.potentials.iter().fold(0.0, |top, it| it.high.abs().max(top));
+        let small = 1e-6 * largest;
+        let (mut cheap, mut priced, mut total, mut mass) = (0, 0, 0.0, 0.0);
+        for (index, _, rise) in self.descent() {
+            let flow = mass_of(self.flows[index]) as f64;
+            (total, mass) = (total + flow * rise.abs(), mass + flow);
+            priced += usize::from(rise != 0.0);
+            cheap += usize::from(rise != 0.0 && rise.abs() < small);
+        }
+        4 * cheap > priced || (total > 0.0 && total < small * mass)
     }
 
     /// Brings the potentials up to date.

@@ -2,6 +2,7 @@
 
 mod distances;
 mod matrices;
+mod ranges;
 mod schemes;
 mod solver;
 mod theorems;

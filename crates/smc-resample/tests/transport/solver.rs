@@ -52,6 +52,7 @@ fn gap<S>(
 fn assert_optimal<const D: usize>(sources: Sample<'_, [f64; D]>, targets: Sample<'_, [f64; D]>) {
     let plan = Transport::new().plan(sources.0, sources.1, targets.0, targets.1).unwrap();
     assert_close(&[gap(&plan, sources, targets, |a, b| squared_distance(a, b))], &[0.0], 1e-10);
+    assert!(plan.warnings().is_empty(), "{plan}");
     assert!(plan.flows.len() < sources.0.len() + targets.0.len());
 }
 
