@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use smc_core::math::SignedLog;
 use std::fmt::{self, Display, Formatter};
 
-/// An estimate of an integral. It prints as `value ± standard_error`, followed by any warnings.
+/// An estimate of an integral. It prints as `value ± standard_error`, followed by a line for each
+/// warning.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Estimate {
@@ -23,6 +24,11 @@ pub struct Estimate {
 }
 
 impl Estimate {
+    /// Each [`Warning`] as a sentence: what is wrong, and what to try.
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.iter().map(Warning::to_string).collect()
+    }
+
     /// `standard_error / |value|`. While it is small, it is also the standard error of `ln |value|`.
     pub fn relative_error(&self) -> f64 {
         let error = self.standard_error;
@@ -34,7 +40,7 @@ impl Display for Estimate {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         Display::fmt(&self.value, f)?;
         write!(f, " ± {:.1e}", self.standard_error)?;
-        self.warnings.iter().try_for_each(|warning| write!(f, " ({warning})"))
+        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
     }
 }
 
@@ -49,17 +55,43 @@ pub enum Warning {
     DensityValley,
     /// Every term is zero.
     AllZero,
+    /// The weights' effective sample size is below 10 and below a tenth of the draws, and no other
+    /// warning says why.
+    FewDraws,
+    /// A draw that counts lies where another of the proposals has no density, under a
+    /// [`Scheme`](crate::Scheme) that is then biased.
+    OutOfReach,
+    /// The ten draws of least proposal density carry over 7% of the terms, over eight times their
+    /// share, and more than the terms' root sum of squares, and no other warning says why.
+    MassBeyond,
 }
 
 impl Display for Warning {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
-            Self::HeavyTail => "a few draws dominate: Pareto k is above 0.7",
+            Self::HeavyTail => {
+                "a few draws dominate (Pareto k is above 0.7), so the proposal misses some of the \
+                 integrand: widen it, move it, or give it heavier tails"
+            }
             Self::DensityValley => {
                 "the largest weights lie in a density valley of the proposal: add a safe component, \
                  or raise its weight"
             }
-            Self::AllZero => "no draw fell where the integrand differs from zero",
+            Self::AllZero => {
+                "no draw fell where the integrand differs from zero: move or widen the proposal"
+            }
+            Self::FewDraws => {
+                "fewer than 10 draws count in effect, too few for a standard error: draw more, or \
+                 bring the proposal nearer to the target"
+            }
+            Self::MassBeyond => {
+                "the outermost draws count for much, so the proposal probably misses mass beyond \
+                 them: widen it, move it, or give it heavier tails"
+            }
+            Self::OutOfReach => {
+                "one of the proposals cannot reach all of the integrand, which biases this scheme: \
+                 use N3 or R3"
+            }
         })
     }
 }

@@ -43,14 +43,14 @@ impl ImportanceSampling {
         log_target: impl Fn(&X) -> f64 + Sync,
     ) -> Result<WeightedSample<X>> {
         let (points, threads) = self.points(proposal)?;
-        let weights = weigh(&points, &threads, &log_target, |block| {
+        let weighed = weigh(&points, &threads, &log_target, |block| {
             evaluate(
                 #[inline(always)]
                 |x: &X| proposal.log_density(x),
                 &points[block],
             )
         })?;
-        Ok(WeightedSample::new(points, weights, Design::Rounds(1), threads))
+        Ok(WeightedSample::from_proposal(points, weighed, Design::Rounds(1), threads))
     }
 
     /// Ordinary Monte Carlo: the target is `distribution` itself, so the weights are equal.
@@ -76,20 +76,21 @@ impl ImportanceSampling {
     }
 }
 
-/// The weights target / (proposal · samples), with `log_proposals` giving a block at a time.
+/// The weights target / (proposal · samples), each with the log of the proposal's density, which
+/// `log_proposals` gives a block at a time.
 pub(crate) fn weigh<X: Sync>(
     points: &[X],
     threads: &Threads,
     log_target: &(impl Fn(&X) -> f64 + Sync),
     log_proposals: impl Fn(Range<usize>) -> Vec<f64> + Sync,
-) -> Result<Vec<SignedLog>> {
+) -> Result<Vec<(SignedLog, f64)>> {
     let samples = SignedLog::from(points.len() as f64);
     in_blocks(points.len(), threads, |block| {
         let targets = evaluate(log_target, &points[block.clone()]);
         let logs = targets.into_iter().zip(log_proposals(block.clone()));
         block
             .zip(logs)
-            .map(|(i, (target, proposal))| Ok(ratio(i, target, proposal)? / samples))
+            .map(|(i, (target, proposal))| Ok((ratio(i, target, proposal)? / samples, proposal)))
             .collect()
     })
 }

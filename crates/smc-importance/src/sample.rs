@@ -8,11 +8,16 @@ use smc_core::math::{SignedLog, exp_weight, sum_by};
 use smc_core::parallel::Threads;
 use smc_core::simd::dispatch;
 use smc_core::{CoordinatesMut, Error, Result};
+use std::fmt::{self, Display, Formatter};
+
+/// How many draws stand for the edge of a proposal.
+const OUTERMOST: usize = 10;
 
 /// Draws `xᵢ` with weights `wᵢ`, such that `Σ wᵢ f(xᵢ)` is unbiased for `∫ f(x) target(x) dx`.
 ///
 /// A function `f` may return an `f64` or a [`SignedLog`]. It runs on the sampler's threads, and is
-/// not called where the weight is zero.
+/// not called where the weight is zero. The sample prints as its normalising constant, with any
+/// [`warnings`](Self::warnings).
 #[derive(Debug, Clone)]
 pub struct WeightedSample<X> {
     points: Vec<X>,
@@ -21,6 +26,21 @@ pub struct WeightedSample<X> {
     design: Design,
     threads: Threads,
     pub(crate) has_valley: bool,
+    /// Draws that some proposal could not have made, where the scheme needs each to.
+    pub(crate) out_of_reach: Vec<usize>,
+    /// The draws at which the proposal is thinnest, if the weights divide by it.
+    outermost: Vec<usize>,
+}
+
+impl<X> Display for WeightedSample<X> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let (count, effective) = (self.points.len(), self.effective_sample_size());
+        write!(
+            f,
+            "samples: {count}\neffective_sample_size: {effective:.1}\nnormalising_constant: "
+        )?;
+        Display::fmt(&self.normalising_constant(), f)
+    }
 }
 
 /// Numbers as `scale · values[i]`, with the largest value of size 1.
@@ -60,7 +80,43 @@ impl<X> WeightedSample<X> {
         threads: Threads,
     ) -> Self {
         let scaled_weights = Scaled::new(&weights);
-        Self { points, weights, scaled_weights, design, threads, has_valley: false }
+        Self {
+            points,
+            weights,
+            scaled_weights,
+            design,
+            threads,
+            has_valley: false,
+            out_of_reach: Vec::new(),
+            outermost: Vec::new(),
+        }
+    }
+
+    /// Takes each weight with the log density of the proposal at its draw.
+    pub(crate) fn from_proposal(
+        points: Vec<X>,
+        weighed: Vec<(SignedLog, f64)>,
+        design: Design,
+        threads: Threads,
+    ) -> Self {
+        let mut outermost = Vec::with_capacity(OUTERMOST + 1);
+        for (draw, (_, log)) in weighed.iter().enumerate() {
+            if outermost.get(OUTERMOST - 1).is_none_or(|last: &usize| *log < weighed[*last].1) {
+                outermost.insert(outermost.partition_point(|k| weighed[*k].1 <= *log), draw);
+                outermost.truncate(OUTERMOST);
+            }
+        }
+        let weights = weighed.into_iter().map(|(weight, _)| weight).collect();
+        Self { outermost, ..Self::new(points, weights, design, threads) }
+    }
+
+    /// The test that [`Warning::MassBeyond`] describes. Pareto k can take far more draws to show a
+    /// proposal that is much too narrow, since its weights are then mild as far as any draw gets.
+    fn shows_mass_beyond(&self, Scaled { values, .. }: &Scaled) -> bool {
+        let outer: f64 = self.outermost.iter().map(|draw| values[*draw].abs()).sum();
+        let share = (8.0 * OUTERMOST as f64 / values.len() as f64).max(0.07);
+        outer > share * sum_by(values, values, |value, _| value.abs())
+            && outer * outer > sum_by(values, values, |a, b| a * b)
     }
 
     /// The draws.
@@ -85,33 +141,46 @@ impl<X> WeightedSample<X> {
         self.total(&self.scaled_weights)
     }
 
-    fn total(&self, terms: &Scaled) -> Estimate {
-        let mut estimate =
-            self.summarise(terms.scale, terms.sum, &terms.values, Tail::of(&terms.values));
-        estimate.warnings.extend(terms.is_zero().then_some(Warning::AllZero));
-        estimate
+    /// What is wrong with the weights, and what to try. An [`Estimate`] has its own, which allow for
+    /// its function.
+    pub fn warnings(&self) -> Vec<String> {
+        self.normalising_constant().warnings()
     }
 
-    /// The estimate `scale · value`, which varies as `scale · Σ terms` does.
+    fn total(&self, terms: &Scaled) -> Estimate {
+        self.summarise(terms.scale, terms, &terms.values, Tail::of(&terms.values))
+    }
+
+    /// The estimate `scale · terms.sum`, which varies as `scale · Σ residuals` does.
     fn summarise(
         &self,
         scale: SignedLog,
-        value: f64,
-        terms: &[f64],
+        terms: &Scaled,
+        residuals: &[f64],
         tail: Option<Tail>,
     ) -> Estimate {
-        let heavy = tail.is_some_and(Tail::is_heavy).then_some(Warning::HeavyTail);
+        let counts = |draw: &usize| terms.values[*draw] != 0.0 || residuals[*draw] != 0.0;
+        let signs = [
+            (self.has_valley, Warning::DensityValley),
+            (tail.is_some_and(Tail::is_heavy), Warning::HeavyTail),
+            (terms.is_zero(), Warning::AllZero),
+            (self.out_of_reach.iter().any(counts), Warning::OutOfReach),
+        ];
+        let mut warnings =
+            Vec::from_iter(signs.into_iter().filter_map(|(is, it)| is.then_some(it)));
+        let effective_sample_size = self.effective_sample_size();
+        if warnings.is_empty() && effective_sample_size < (0.1 * residuals.len() as f64).min(10.0) {
+            warnings.push(Warning::FewDraws);
+        }
+        if warnings.is_empty() && self.shows_mass_beyond(terms) {
+            warnings.push(Warning::MassBeyond);
+        }
         Estimate {
-            value: scale * value.into(),
-            standard_error: scale * self.design.variance(terms).sqrt().into(),
-            effective_sample_size: self.effective_sample_size(),
+            value: scale * terms.sum.into(),
+            standard_error: scale * self.design.variance(residuals).sqrt().into(),
+            effective_sample_size,
             pareto_k: tail.map(|tail| tail.pareto_k),
-            warnings: self
-                .has_valley
-                .then_some(Warning::DensityValley)
-                .into_iter()
-                .chain(heavy)
-                .collect(),
+            warnings,
         }
     }
 }
@@ -147,9 +216,7 @@ impl<X: Sync> WeightedSample<X> {
         let tails = [&terms, weights].into_iter().filter_map(|scaled| Tail::of(&scaled.values));
         let worse = tails.reduce(|a, b| if severity(&a) >= severity(&b) { a } else { b });
         let scale = terms.scale / (weights.scale * weights.sum.into());
-        let mut estimate = self.summarise(scale, terms.sum, &residuals, worse);
-        estimate.warnings.extend(terms.is_zero().then_some(Warning::AllZero));
-        Ok(estimate)
+        Ok(self.summarise(scale, &terms, &residuals, worse))
     }
 
     /// [`integral`](Self::integral) of a mixture's [`value`](SignedMixture::value), which this

@@ -84,7 +84,7 @@ impl MultipleImportance {
         let selection = Selection::new(self, list.len());
         let own = |index: usize| &list[selection.chosen[index] as usize];
         let points = draw_all(count, self.seed, &threads, |index, noise| own(index).draw(noise))?;
-        let weights = weigh(&points, &threads, &log_target, |block| match self.scheme {
+        let weighed = weigh(&points, &threads, &log_target, |block| match self.scheme {
             Scheme::R1 | Scheme::N1(_) => block.map(|i| own(i).log_density(&points[i])).collect(),
             _ => selection.log_mixtures(proposals, &points, block),
         })?;
@@ -94,8 +94,25 @@ impl MultipleImportance {
             // Under R1, R3, N1 and N2 each term is unbiased given the earlier ones.
             _ => Design::Rounds(1),
         };
-        Ok(WeightedSample::new(points, weights, design, threads))
+        let mut sample = WeightedSample::from_proposal(points, weighed, design, threads);
+        if !matches!(self.scheme, Scheme::R3 | Scheme::N3(_)) {
+            sample.out_of_reach = out_of_reach(proposals, sample.points());
+        }
+        Ok(sample)
     }
+}
+
+/// The indices of early draws at which some proposal has no density. It looks at as many as take one
+/// more evaluation for each draw, so that R1 and N1 keep their cost, or else at a block of them.
+fn out_of_reach<X>(proposals: &Proposals<'_, X>, points: &[X]) -> Vec<usize> {
+    let points = &points[..(points.len() / proposals.0.len()).max(BLOCK).min(points.len())];
+    let mut reached = vec![true; points.len()];
+    for proposal in &proposals.0 {
+        for (reached, log) in reached.iter_mut().zip(proposal.log_densities(points)) {
+            *reached &= log != f64::NEG_INFINITY;
+        }
+    }
+    (0..points.len()).filter(|index| !reached[*index]).collect()
 }
 
 /// The proposals that every round selected.

@@ -135,6 +135,24 @@ fn only_the_full_mixture_serves_proposals_that_each_miss_a_part() {
 }
 
 #[test]
+fn a_run_notices_a_proposal_that_biases_its_scheme() {
+    use smc_core::distributions::Uniform;
+    use smc_importance::Warning;
+
+    let proposals = Proposals::new().with(Uniform::new(0.0, 2.0)).with(Uniform::new(1.0, 3.0));
+    for scheme in Scheme::ALL {
+        let sample = MultipleImportance::new(scheme, 500).run(&proposals, |_| 0.0).unwrap();
+        let biased = !matches!(scheme, Scheme::R3 | Scheme::N3(_));
+        let expected = Vec::from_iter(biased.then_some(Warning::OutOfReach));
+        assert_eq!(sample.normalising_constant().warnings, expected, "{scheme}");
+        // Both reach all of this integrand, though not all of the target that a mean divides by.
+        let shared = |x: &f64| f64::from((1.0..2.0).contains(x));
+        assert_eq!(sample.integral(shared).unwrap().warnings, [], "{scheme}");
+        assert_eq!(sample.mean(shared).unwrap().warnings, expected, "{scheme}");
+    }
+}
+
+#[test]
 fn bad_input_is_named() {
     let exact = |proposals: &[&[f64]]| Scheme::R2.exact_variance(&[1.0, 2.0], proposals);
     assert_refused(exact(&[]), "the number of proposals");

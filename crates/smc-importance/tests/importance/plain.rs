@@ -99,3 +99,39 @@ fn an_estimate_of_zero_has_a_warning_and_no_nan() {
     let estimate = sample.integral(|x| f64::from(*x > 50.0)).unwrap();
     assert_eq!((estimate.relative_error(), estimate.warnings), (0.0, vec![Warning::AllZero]));
 }
+
+#[test]
+fn a_proposal_that_misses_mass_says_so_in_print() {
+    let run =
+        |mean, sd| ImportanceSampling::new(2000).run(&Normal::new(mean, sd), standard).unwrap();
+    for (mean, sd) in [(0.0, 0.1), (5.0, 1.0), (40.0, 1.0), (0.0, 1e3)] {
+        let sample = run(mean, sd);
+        let (warnings, printed) = (sample.warnings(), sample.to_string());
+        let lines =
+            Vec::from_iter(printed.lines().filter_map(|line| line.strip_prefix("warning: ")));
+        assert!(!warnings.is_empty() && lines == warnings, "{printed}");
+        assert!(!sample.mean(|x| *x).unwrap().warnings().is_empty());
+    }
+    for seed in 0..50 {
+        let sampler = ImportanceSampling::new(5000).seed(seed);
+        let warned =
+            |sd| !sampler.run(&Normal::new(0.0, sd), standard).unwrap().warnings().is_empty();
+        assert_eq!([0.01, 0.1, 0.9, 1.5].map(warned), [true, true, false, false], "{seed}");
+    }
+    for (mean, sd) in [(0.0, 1.0), (0.5, 1.2), (0.0, 10.0)] {
+        assert!(!run(mean, sd).to_string().contains("warning"));
+    }
+}
+
+#[test]
+fn a_handful_of_equal_weights_is_flagged() {
+    let sampler = ImportanceSampling::new(1000);
+    let mut points = sampler.draw(&Normal::new(0.0, 1.0)).unwrap().points().to_vec();
+    points.sort_by(f64::total_cmp);
+    let warnings = |kept: usize| {
+        let tail = |x: &f64| if *x < points[kept] { standard(x) } else { f64::NEG_INFINITY };
+        sampler.run(&Normal::new(0.0, 1.0), tail).unwrap().normalising_constant().warnings
+    };
+    assert_eq!(warnings(7), [Warning::FewDraws]);
+    assert_eq!(warnings(50), []);
+}
