@@ -40,7 +40,7 @@ pub(crate) struct Flags {
 
 /// Inv-Gamma(1/2, 1/2): the inverse square of a standard normal.
 #[derive(Clone)]
-struct VariancePrior;
+pub(crate) struct VariancePrior;
 
 impl Distribution for VariancePrior {
     type Value = f64;
@@ -57,7 +57,7 @@ impl Distribution for VariancePrior {
 }
 
 /// The model, with each xₖ proposed from its prior given θ.
-struct Model<'a>(&'a [f64]);
+pub(crate) struct Model<'a>(pub(crate) &'a [f64]);
 
 impl Hierarchical for Model<'_> {
     type Parameter = f64;

@@ -177,6 +177,7 @@ pub(crate) fn run(flags: &Flags, out: &mut impl Write) -> Outcome {
     writeln!(out, "log_likelihood: {:.6}", last.log_likelihood)?;
     writeln!(out, "exact_log_likelihood: {exact_log_likelihood:.6}")?;
     writeln!(out, "seconds: {:.3}", started.elapsed().as_secs_f64())?;
+    last.warnings().iter().try_for_each(|warning| writeln!(out, "warning: {warning}"))?;
 
     if ordinary > 0 {
         let (started, mut means) = (Instant::now(), Vec::new());

@@ -210,12 +210,14 @@ pub(crate) fn run(flags: &Flags, out: &mut impl Write) -> Outcome {
     if let Some(threads) = flags.threads {
         sampler = sampler.threads(threads);
     }
-    let log_z = sampler.run(&model)?.log_evidence;
+    let population = sampler.run(&model)?;
+    let log_z = population.log_evidence;
     writeln!(out, "log_z: {log_z:.6}")?;
     if flags.beta > 1e-100 {
         let exact = exact_log_z(flags.size, flags.beta);
         writeln!(out, "exact: {exact:.6}\nerror: {:.6}", log_z - exact)?;
     }
+    population.warnings().iter().try_for_each(|warning| writeln!(out, "warning: {warning}"))?;
     Ok(())
 }
 

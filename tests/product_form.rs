@@ -2,6 +2,8 @@
 #![allow(dead_code, reason = "the examples' `main` functions are not called")]
 #![allow(clippy::duplicate_mod, reason = "each example declares `common`")]
 
+#[path = "../examples/common/mod.rs"]
+mod common;
 #[path = "../examples/hierarchical.rs"]
 mod hierarchical;
 #[path = "../examples/high_dimensional.rs"]
@@ -12,7 +14,8 @@ mod ising;
 mod product_form;
 
 use clap::Parser;
-use smc_testing::{assert_agrees, assert_mean};
+use smc_kit::product_form::ImportanceSquared;
+use smc_testing::{assert_agrees, assert_mean, assert_unbiased};
 use std::fmt::Debug;
 
 /// What an example printed.
@@ -48,16 +51,32 @@ fn the_exponential_of_a_product() {
 fn the_hierarchical_model() {
     let run = Figures::of(
         hierarchical::run,
-        "--data tests/data/hierarchical.csv --samples 100 --repeats 3",
+        "--data tests/data/hierarchical.csv --samples 100 --repeats 6",
     );
-    for (name, exact, bias) in [("mean", 0.611_305, 0.3), ("log_evidence", -166.742_526, 2.5)] {
-        assert!((run.get(&format!("exact_{name}")) - exact).abs() < 2e-6);
-        let error = run.get(&format!("pfis2_{name}_standard_error"));
-        assert_agrees(name, run.get(&format!("pfis2_{name}")), error, exact, bias);
-    }
+    assert!((run.get("exact_mean") - MEAN).abs() < 2e-6);
+    assert!((run.get("exact_log_evidence") - LOG_EVIDENCE).abs() < 2e-6);
+    assert!(run.get("gibbs_ks") < 0.05);
+    // Each product form is worth about 15 exact draws, whose KS error is 0.21 ± 0.07 in one run.
     for method in ["is", "is2", "gimh"] {
-        assert!(run.get(&format!("pf{method}_ks")) < run.get(&format!("{method}_ks")), "{method}");
+        let [product, ordinary] = ["pf", ""].map(|form| run.get(&format!("{form}{method}_ks")));
+        assert!(product < 0.34 && ordinary > 0.5, "{method}: {product} and {ordinary}");
     }
+}
+
+/// The posterior mean of θ and the log evidence, for `hierarchical.csv`.
+const MEAN: f64 = 0.611_305;
+const LOG_EVIDENCE: f64 = -166.742_526;
+
+#[test]
+fn the_hierarchical_posterior_from_many_parameters() {
+    let y = common::read_series("tests/data/hierarchical.csv".as_ref()).unwrap();
+    let model = hierarchical::Model(&y);
+    let posterior =
+        ImportanceSquared::new(20_000, 100).run(&model, &hierarchical::VariancePrior).unwrap();
+    let (mean, evidence) = (posterior.mean(|theta| *theta).unwrap(), posterior.evidence());
+    assert_agrees("mean", mean.value.to_f64(), mean.standard_error.to_f64(), MEAN, 0.025);
+    let (log, error) = (evidence.value.log_abs(), evidence.relative_error());
+    assert_agrees("log evidence", log, error, LOG_EVIDENCE, 0.2);
 }
 
 #[test]
@@ -67,11 +86,11 @@ fn the_ising_torus() {
     {
         assert!((run(size, "--particles 1 --stages 1").get("exact") - exact).abs() < 2e-6);
     }
-    for size in [2, 5, 16] {
-        let ratio = |seed| {
-            run(size, &format!("--particles 128 --stages 16 --seed {seed}")).get("error").exp()
-        };
-        assert_mean("Z", (0..30).map(ratio), 1.0, 0.55);
+    for (size, stages, runs, bias) in [(2, 16, 100, 0.05), (5, 16, 600, 0.05), (16, 64, 120, 0.15)]
+    {
+        let flags = format!("--particles 128 --stages {stages} --threads 1");
+        let error = |seed| run(size, &format!("{flags} --seed {seed}")).get("error");
+        assert_unbiased(&format!("Z at size {size}"), (0..runs).map(error), 0.0, bias);
     }
 }
 
@@ -80,8 +99,29 @@ fn the_lattice() {
     let arguments = "--data tests/data/lattice32.csv --particles 512 --bootstrap-particles 5000";
     let run = Figures::of(high_dimensional::run, arguments);
     assert!((run.get("exact_log_likelihood") + 998.594_014).abs() < 2e-6);
-    assert!(run.get("rms_error") < 0.2 && run.get("bootstrap_rms_error") > 1.0);
-    for (mean, exact) in run.list("last_mean").into_iter().zip([0.230_256, 0.954_367, 1.229_139]) {
-        assert_agrees("last mean", mean, 0.449 * run.get("rms_error"), exact, 0.3);
+    // Over 640 means, of which noise explains 0.09 posterior standard deviations.
+    assert!(run.get("rms_error") < 0.11 && run.get("bootstrap_rms_error") > 1.0);
+    assert!(!run.0.contains("warning"), "{}", run.0);
+}
+
+#[test]
+fn a_lattice_too_large_for_its_particles_is_flagged() {
+    let flags = "--sites 512 --steps 2 --particles 32 --bootstrap-particles 0";
+    let run = Figures::of(high_dimensional::run, flags);
+    assert!(run.get("log_likelihood") < run.get("exact_log_likelihood") - 10.0);
+    assert!(run.0.contains("\nwarning: the weights collapsed at step"), "{}", run.0);
+}
+
+#[test]
+fn the_last_means_of_the_lattice() {
+    // The filter forgets at least five sixths of its past at each step, so five steps will do.
+    let all = std::fs::read_to_string("tests/data/lattice32.csv").unwrap();
+    let (rows, file) = (Vec::from_iter(all.lines()), tempfile::NamedTempFile::new().unwrap());
+    std::fs::write(&file, [&rows[..1], &rows[rows.len() - 5..]].concat().join("\n")).unwrap();
+    let flags = format!("--data {} --particles 256 --bootstrap-particles 0", file.path().display());
+    let run = |seed| Figures::of(high_dimensional::run, &format!("{flags} --seed {seed}"));
+    let runs: Vec<_> = (0..24).map(|seed| run(seed).list("last_mean")).collect();
+    for (site, exact) in [0.230_256, 0.954_367, 1.229_139].into_iter().enumerate() {
+        assert_mean("last mean", runs.iter().map(|means| means[site]), exact, 0.1);
     }
 }

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use smc_core::parallel::Workers;
 use smc_core::{Result, Stream, Weights};
 use smc_resample::Systematic;
+use std::fmt::{self, Formatter};
 use std::ops::Range;
 
 /// The `seed` and `threads` options of a builder that keeps them in itself, or in the given field.
@@ -72,4 +73,15 @@ pub(crate) fn mean_and_variance(values: impl Iterator<Item = f64>) -> (f64, f64)
     let count = values.len() as f64;
     let mean = values.iter().sum::<f64>() / count;
     (mean, values.iter().map(|value| (value - mean) * (value - mean)).sum::<f64>() / count)
+}
+
+/// Whether weights have collapsed: below 10 effective draws no spread can be judged. A sample that is
+/// small by choice has not collapsed, so they must also be under a tenth of the `count`.
+pub(crate) fn is_few(effective_sample_size: f64, count: usize) -> bool {
+    effective_sample_size < (0.1 * count as f64).min(10.0)
+}
+
+/// Ends a result's printed form with a line for each warning.
+pub(crate) fn write_warnings(f: &mut Formatter<'_>, warnings: &[String]) -> fmt::Result {
+    warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
 }

@@ -1,12 +1,15 @@
 //! Results, and the allocation of samples from them.
 
+use super::doubt::Doubt;
+use crate::work::{is_few, write_warnings};
 use serde::{Deserialize, Serialize};
 use smc_core::math::SignedLog;
 use smc_core::{Error, Result};
 use std::fmt::{self, Display, Formatter};
 
 /// An estimate and its standard error, on a scale that neither overflows nor underflows.
-/// [`to_f64`](SignedLog::to_f64) gives plain numbers. It prints as `value ± standard_error`.
+/// [`to_f64`](SignedLog::to_f64) gives plain numbers. It prints as `value ± standard_error`,
+/// followed by any [`warnings`](Self::warnings).
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Estimate {
@@ -17,9 +20,17 @@ pub struct Estimate {
     pub standard_error: SignedLog,
     /// For each component, `σₖ`: the standard deviation over its samples of the average given each.
     pub deviations: Vec<SignedLog>,
+    #[serde(default)]
+    pub(super) doubt: Option<Doubt>,
 }
 
 impl Estimate {
+    /// Why the error may be far above the standard error, and what to try. It is empty if there is
+    /// no sign of that.
+    pub fn warnings(&self) -> Vec<String> {
+        self.doubt.iter().map(Doubt::to_string).collect()
+    }
+
     /// The standard error over the magnitude of the value. When small, it is also the standard
     /// error of the value's logarithm.
     pub fn relative_error(&self) -> f64 {
@@ -37,7 +48,8 @@ impl Estimate {
 impl Display for Estimate {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         Display::fmt(&self.value, f)?;
-        write!(f, " ± {:.1e}", self.standard_error)
+        write!(f, " ± {:.1e}", self.standard_error)?;
+        write_warnings(f, &self.warnings())
     }
 }
 
@@ -92,5 +104,24 @@ impl<X> Marginal<X> {
     /// `1 / Σ Wᵢ²`: between 1 and the number of samples.
     pub fn effective_sample_size(&self) -> f64 {
         1.0 / self.weights.iter().map(|weight| weight * weight).sum::<f64>()
+    }
+
+    /// Says so if the weight has collapsed onto a few samples, and what to try.
+    pub fn warnings(&self) -> Vec<String> {
+        let (effective, count) = (self.effective_sample_size(), self.weights.len());
+        Vec::from_iter(is_few(effective, count).then(|| {
+            format!(
+                "the weights collapsed to an effective {effective:.1} of {count} samples, so the \
+                 estimates may be far off; draw more, or from a proposal nearer to the target"
+            )
+        }))
+    }
+}
+
+impl<X> Display for Marginal<X> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let (effective, count) = (self.effective_sample_size(), self.weights.len());
+        write!(f, "samples: {count}\neffective_sample_size: {effective:.1}")?;
+        write_warnings(f, &self.warnings())
     }
 }

@@ -1,12 +1,14 @@
 //! Mixtures of product distributions, by strata.
 
 use super::Estimate;
+use super::doubt::Doubt;
 use super::estimate::apportion;
 use crate::work;
 use serde::{Deserialize, Serialize};
 use smc_core::math::SignedLog;
 use smc_core::parallel::Threads;
 use smc_core::{Error, Result, Weights, counter};
+use std::fmt::{self, Display, Formatter};
 
 /// The result of a [`StratifiedMixture`].
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -16,6 +18,19 @@ pub struct MixtureEstimate {
     pub estimate: Estimate,
     /// The samples that each stratum was given.
     pub sizes: Vec<usize>,
+}
+
+impl MixtureEstimate {
+    /// The [`warnings`](Estimate::warnings) of the estimate, which come from the strata.
+    pub fn warnings(&self) -> Vec<String> {
+        self.estimate.warnings()
+    }
+}
+
+impl Display for MixtureEstimate {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        Display::fmt(&self.estimate, f)
+    }
 }
 
 /// Estimates an average under the mixture `Σ θᵢ μᵢ` as `Σ θᵢ` times an estimate under each `μᵢ`.
@@ -83,9 +98,17 @@ impl StratifiedMixture {
             let errors = || weighted().map(|(stratum, weight)| stratum.standard_error * *weight);
             let deviation =
                 |(error, size): (_, &usize)| error * SignedLog::from(*size as f64).sqrt();
+            let standard_error = errors().map(|error| error * error).sum::<SignedLog>().sqrt();
+            // An integrand may well be zero in some strata, and a slight one has few samples by design.
+            let matters = |(stratum, error): (&Estimate, SignedLog)| {
+                stratum.doubt.filter(|_| error * SignedLog::from(10.0) > standard_error)
+            };
+            let all_zero = strata.iter().all(|stratum| stratum.doubt == Some(Doubt::AllZero));
+            let doubt = strata.iter().zip(errors()).find_map(matters);
             Ok(Estimate {
                 value: weighted().map(|(stratum, weight)| stratum.value * *weight).sum(),
-                standard_error: errors().map(|error| error * error).sum::<SignedLog>().sqrt(),
+                standard_error,
+                doubt: doubt.or(all_zero.then_some(Doubt::AllZero)),
                 deviations: errors().zip(sizes).map(deviation).collect(),
             })
         };

@@ -3,6 +3,7 @@
 //! Every way of evaluating one yields an [`Evaluation`]. Estimates, standard errors, ratios and
 //! marginals are then computed from that, in one place.
 
+mod doubt;
 mod elimination;
 mod enumeration;
 mod estimate;

@@ -1,5 +1,6 @@
 //! Independent samples of each component, and the estimators on them.
 
+use super::doubt::{Doubt, Evenness};
 use super::permutations::Design;
 use super::scaled::Scaled;
 use super::{Estimate, Evaluation, Integrand, Marginal};
@@ -197,8 +198,15 @@ impl<X: Sync> Samples<X> {
             return Err(Error::Numerical("the logarithm of the estimate overflows".into()));
         }
         let parts = work::each(workers, count, |k| {
-            Ok((above.terms)(k)?.squared_error(ratio, &(below.terms)(k)?))
+            let (terms, weights) = ((above.terms)(k)?, (below.terms)(k)?);
+            let evenness = [&terms, &weights].map(Evenness::of);
+            Ok((terms.squared_error(ratio, &weights), evenness))
         })?;
+        let (parts, evenness): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
+        let doubt = match (&above.combinations, &below.combinations) {
+            (Some(above), Some(below)) => Doubt::of_combinations([above, below].map(Evenness::of)),
+            _ => Doubt::of_components(&evenness),
+        };
         let mut variance: SignedLog = parts.iter().copied().sum();
         if let (Some(above), Some(below), true) =
             (above.combinations, &below.combinations, variance.is_finite())
@@ -217,6 +225,7 @@ impl<X: Sync> Samples<X> {
             value: ratio * factor,
             standard_error: variance.sqrt() * unit,
             deviations: parts.iter().zip(&self.components).map(deviation).collect(),
+            doubt,
         })
     }
 }

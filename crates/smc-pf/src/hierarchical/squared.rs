@@ -8,6 +8,7 @@ use smc_core::block::check_count;
 use smc_core::distributions::Distribution;
 use smc_core::parallel::Threads;
 use smc_core::{Error, Result, Stream, Weights, memory};
+use std::fmt::{self, Display, Formatter};
 
 /// Importance sampling squared (IS²) for a [`Hierarchical`] model: parameters are drawn
 /// independently, and each is weighted by its own [`GroupedLikelihood`] estimate.
@@ -117,7 +118,22 @@ pub struct Posterior<'a, H: Hierarchical> {
     threads: Threads,
 }
 
+impl<H: Hierarchical> Display for Posterior<'_, H> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let (evidence, effective) = (&self.evidence, self.parameter.effective_sample_size());
+        let (log, error) = (evidence.value.log_abs(), evidence.relative_error());
+        write!(f, "log_evidence: {log:.6} ± {error:.1e}\neffective_sample_size: {effective:.1}")?;
+        work::write_warnings(f, &self.warnings())
+    }
+}
+
 impl<H: Hierarchical> Posterior<'_, H> {
+    /// Says so if the weight has collapsed onto a few parameters, and what to try.
+    pub fn warnings(&self) -> Vec<String> {
+        let more = |warning| format!("{warning}, and give each more draws of the latent variables");
+        self.parameter.warnings().into_iter().map(more).collect()
+    }
+
     /// An unbiased estimate of the marginal likelihood of the data.
     pub fn evidence(&self) -> &Estimate {
         &self.evidence

@@ -1,19 +1,23 @@
 //! Divide and conquer over time: a smoother for state-space models.
 
 mod pilot;
+mod scouts;
 mod segments;
 
 use crate::Merge;
 use crate::tree::Options;
-use crate::work::mean_and_variance;
+use crate::work::{mean_and_variance, write_warnings};
 use pilot::Pilot;
+use scouts::Scouts;
 use segments::{Given, Segments};
 use serde::{Deserialize, Serialize};
 use smc_core::distributions::Distribution;
 use smc_core::parallel::Threads;
 use smc_core::{Error, MaybeObserved, Result, TransitionDensity, memory};
+use std::fmt::{self, Display, Formatter};
 
-/// Equally weighted draws of the whole hidden path, given all the data.
+/// Equally weighted draws of the whole hidden path, given all the data. It prints as a summary,
+/// followed by any [`warnings`](Self::warnings).
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SmoothedPaths<S> {
@@ -21,9 +25,24 @@ pub struct SmoothedPaths<S> {
     pub paths: Vec<Vec<S>>,
     /// The log of an unbiased estimate of the likelihood.
     pub log_likelihood: f64,
+    #[serde(default)]
+    warnings: Vec<String>,
+}
+
+impl<S> Display for SmoothedPaths<S> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "paths: {}\nlog_likelihood: {:.6}", self.paths.len(), self.log_likelihood)?;
+        write_warnings(f, &self.warnings)
+    }
 }
 
 impl<S> SmoothedPaths<S> {
+    /// What is wrong, and what to try: the proposals missed states that explain the data, or the
+    /// weights collapsed. It is empty if there is no sign of either.
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.clone()
+    }
+
     /// For each step, the smoothed mean and variance of `function`.
     pub fn means_and_variances(&self, function: impl Fn(&S) -> f64) -> Vec<(f64, f64)> {
         let steps = self.paths.first().map_or(0, Vec::len);
@@ -80,7 +99,7 @@ impl TreeSmoother {
     }
 
     /// Sets how many of the pilot filter's particles make up each step's proposal: 256 by default.
-    /// The pilot runs with 16 times as many.
+    /// The pilot runs with 16 times as many, as does each filter that checks the result.
     pub fn pilot(mut self, particles: usize) -> Self {
         self.pilot = particles;
         self
@@ -93,6 +112,8 @@ impl TreeSmoother {
     /// Step `t` is drawn from the mixture of the transitions from the pilot's particles at step
     /// `t - 1`, which suits any type of state. Such a mixture could leave states out if some
     /// transitions were impossible, so meeting one is an error: use [`run_from`](Self::run_from).
+    /// Further filters look for rare states that the pilot missed. One that the mixture cannot reach
+    /// is the same error, and one that it seldom reaches gives a [warning](SmoothedPaths::warnings).
     pub fn run<M: TransitionDensity>(
         &self,
         model: M,
@@ -100,7 +121,15 @@ impl TreeSmoother {
     ) -> Result<SmoothedPaths<M::State>> {
         let threads = self.start(&model, data.len())?;
         let leaves = Pilot::run(&model, data, self.pilot, &self.options, &threads)?;
-        self.solve(&threads, &Segments { model: &model, data, leaves })
+        let reach = |t, state: &M::State| leaves.check_reach(t, state);
+        let scouts = Scouts::run(&model, data, self.pilot, (&self.options, &threads), reach)?;
+        let missed = leaves.warning(&scouts).or(leaves.start_warning(self.options.particles));
+        let remedy =
+            "use more particles or a larger `pilot`, or give `run_from` your own proposals";
+        let segments = Segments { model: &model, data, leaves };
+        let mut smoothed = self.solve(&threads, &segments, &scouts, remedy)?;
+        smoothed.warnings.splice(..0, missed);
+        Ok(smoothed)
     }
 
     /// Smooths `data`, drawing step `t` from `proposal(t)`. That should be somewhat wider than the
@@ -114,8 +143,12 @@ impl TreeSmoother {
         let threads = self.start(&model, data.len())?;
         (0..data.len())
             .try_for_each(|t| proposal(t).validate().map_err(|error| error.at_step(t)))?;
-        let leaves = Given { model: &model, proposal };
-        self.solve(&threads, &Segments { model: &model, data, leaves })
+        let leaves = Given { model: &model, proposal, steps: data.len() };
+        let scouts =
+            Scouts::run(&model, data, self.pilot, (&self.options, &threads), |_, _| Ok(()))?;
+        let remedy = "use more particles, or proposals that cover the smoothing distribution and \
+                      are not much wider";
+        self.solve(&threads, &Segments { model: &model, data, leaves }, &scouts, remedy)
     }
 
     fn start<M: TransitionDensity>(&self, model: &M, steps: usize) -> Result<Threads> {
@@ -132,9 +165,17 @@ impl TreeSmoother {
         &self,
         threads: &Threads,
         segments: &T,
+        scouts: &Scouts,
+        remedy: &str,
     ) -> Result<SmoothedPaths<S>> {
         let whole = threads.run(|workers| self.options.solve(segments, workers))?;
         let paths = whole.particles.into_iter().map(|segment| segment.path).collect();
-        Ok(SmoothedPaths { paths, log_likelihood: whole.log_evidence })
+        let collapse = whole.collapse.map(|collapse| collapse.describe("steps", remedy));
+        let warnings = scouts.warning(whole.log_evidence, remedy).into_iter().chain(collapse);
+        Ok(SmoothedPaths {
+            paths,
+            log_likelihood: whole.log_evidence,
+            warnings: warnings.collect(),
+        })
     }
 }

@@ -4,6 +4,7 @@
 //! smoothing distribution. Were the later data left out, a stretch would end on the filter's
 //! distribution, which before a sudden change has few particles where the smoother needs them.
 
+use super::scouts::Scouts;
 use super::segments::{Leaf, Leaves};
 use crate::tree::Options;
 use crate::work::{self, resample};
@@ -18,11 +19,16 @@ use smc_core::{
 use smc_filter::ParticleFilter;
 
 /// The pilot's particles for each one that is kept. They let the kept ones lie in the filter's tails.
-const THINNING: usize = 16;
+pub(super) const THINNING: usize = 16;
 /// The share of the filter's distribution that a stretch's end keeps, in case the backward pass errs.
 const DEFENCE: f64 = 0.02;
 /// Kept particles in one piece of the backward pass.
 const PIECE: usize = 32;
+
+/// A pilot has missed something if it finds an observation less likely than the scouts do by this
+/// log factor, beyond this many of its standard errors.
+const LOG_SHORTFALL: f64 = 0.2;
+const STANDARD_ERRORS: f64 = 6.0;
 
 /// One step's kept particles, half for the filter's distribution and half for the smoother's.
 struct Kept<S> {
@@ -36,6 +42,10 @@ struct Kept<S> {
 pub(super) struct Pilot<'a, M: TransitionDensity> {
     model: &'a M,
     steps: Vec<Kept<M::State>>,
+    /// At each step, the log-likelihood of the observation, and a variance for that.
+    log_increments: Vec<(f64, f64)>,
+    /// The effective share of the initial draws, once they are weighted by all the data.
+    start_share: f64,
 }
 
 impl<'a, M: TransitionDensity> Pilot<'a, M> {
@@ -58,7 +68,12 @@ impl<'a, M: TransitionDensity> Pilot<'a, M> {
         }
         let mut clouds: Vec<(Vec<M::State>, Vec<f64>)> = Vec::new();
         let mut watch = memory::Watch::default();
+        let (mut log_increments, mut before) = (Vec::new(), 0.0);
         filter.run_with(model, data, |step| {
+            // An increment errs by its own weights and by its parents'.
+            let own = step.weights().effective_sample_size().recip();
+            log_increments.push((step.log_likelihood_increment(), own + before));
+            before = own;
             let mut states = Vec::new();
             watch.extend("the pilot (steps × particles)", &mut states, step.particles())?;
             let all = states.into_iter().zip(step.weights().to_vec());
@@ -68,6 +83,7 @@ impl<'a, M: TransitionDensity> Pilot<'a, M> {
 
         let mut noise = Stream::keyed(options.seed, &[u64::MAX - 1]);
         let mut steps: Vec<Kept<M::State>> = Vec::with_capacity(clouds.len());
+        let mut start_share = 1.0;
         for (t, (states, filtering)) in clouds.into_iter().enumerate().rev() {
             let smoothing = match steps.last_mut() {
                 None => filtering.clone(),
@@ -75,6 +91,11 @@ impl<'a, M: TransitionDensity> Pilot<'a, M> {
                     .run(|workers| next.look_back(model, t + 1, &states, &filtering, workers))
                     .map_err(|error| error.at_step(t + 1))?,
             };
+            if t == 0 {
+                let effective =
+                    Weights::new(&smoothing).map_or(0.0, |it| it.effective_sample_size());
+                start_share = effective / particles as f64;
+            }
             let both: Vec<f64> = filtering.iter().zip(&smoothing).map(|(a, b)| a + b).collect();
             let chosen = resample(&Weights::new(&both)?, kept, &mut noise)?;
             let chosen = || chosen.iter().map(|k| *k as usize);
@@ -86,7 +107,38 @@ impl<'a, M: TransitionDensity> Pilot<'a, M> {
             });
         }
         steps.reverse();
-        Ok(Self { model, steps })
+        Ok(Self { model, steps, log_increments, start_share })
+    }
+
+    /// Refuses a `state` that step `t`'s proposal may be unable to reach.
+    pub fn check_reach(&self, t: usize, state: &M::State) -> Result<()> {
+        if t == 0 { Ok(()) } else { self.log_proposal_and_past(t, state).map(drop) }
+    }
+
+    /// The warning for too few `particles` at step 0, which is drawn from the initial distribution.
+    pub fn start_warning(&self, particles: usize) -> Option<String> {
+        let effective = self.start_share * particles as f64;
+        work::is_few(effective, particles).then(|| {
+            format!(
+                "the states that explain the data are rare at step 0, where about {effective:.1} of \
+                 the {particles} particles can be expected to count; use more particles, or give \
+                 `run_from` proposals that reach them"
+            )
+        })
+    }
+
+    /// The warning for the first step at which the `scouts` found what the pilot did not.
+    pub fn warning(&self, scouts: &Scouts) -> Option<String> {
+        let mut steps = self.log_increments.iter().zip(&scouts.log_increments).enumerate();
+        steps.find_map(|(t, ((own, variance), theirs))| {
+            (theirs - own > LOG_SHORTFALL + STANDARD_ERRORS * variance.sqrt()).then(|| {
+                format!(
+                    "the pilot missed states that explain the observation at step {t}: its \
+                     log-likelihood is {own:.1} there, and more particles find {theirs:.1}; raise \
+                     `pilot`, or give `run_from` proposals that reach them"
+                )
+            })
+        })
     }
 
     /// The log densities at `state` of step `t`'s proposal, and of its prediction from earlier data.

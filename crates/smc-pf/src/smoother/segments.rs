@@ -43,6 +43,7 @@ pub(super) trait Leaves<S>: Sync {
 pub(super) struct Given<'a, M, Q> {
     pub model: &'a M,
     pub proposal: Q,
+    pub steps: usize,
 }
 
 impl<M, Q, D> Leaves<M::State> for Given<'_, M, Q>
@@ -62,13 +63,15 @@ where
         let log_proposal = proposal.log_density(&state);
         Error::require_finite("the log density of the proposal at its own draw", log_proposal)?;
         let log_ratio = log_likelihood(&state) - log_proposal;
-        let (log_weight, log_entry) = match t {
-            0 => (self.model.log_initial_density(&state) + log_ratio, 0.0),
+        let term = log_ratio + if t == 0 { self.model.log_initial_density(&state) } else { 0.0 };
+        let (log_weight, log_entry, log_exit) = match t {
             // An impossible state, or a NaN, must not reach a transition density.
-            _ if !log_ratio.is_finite() => (log_ratio, 0.0),
-            _ => (0.0, log_ratio),
+            _ if !term.is_finite() || self.steps == 1 => (term, 0.0, 0.0),
+            // Resampling by it now would lose a rare start that the next observation needs.
+            0 => (0.0, 0.0, term),
+            _ => (0.0, term, 0.0),
         };
-        Ok(Leaf { state, log_weight, log_entry, log_exit: 0.0 })
+        Ok(Leaf { state, log_weight, log_entry, log_exit })
     }
 }
 

@@ -4,7 +4,7 @@ mod pairs;
 mod patches;
 
 use crate::Merge;
-use crate::tree::Options;
+use crate::tree::{Collapse, Options};
 use crate::work::{self, mean_and_variance};
 use patches::Patches;
 use rand::RngExt;
@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use smc_core::parallel::{Threads, Workers};
 use smc_core::{Error, MaybeObserved, Noise, Result, StateSpaceModel, Stream, counter, memory};
 use smc_filter::Outcome;
+use std::fmt::{self, Display, Formatter};
 
 /// A model whose state is made of many sites, and whose densities can be restricted to a block of
 /// consecutive sites. Blocks come from halving, so number the sites to keep neighbours close.
@@ -72,7 +73,8 @@ pub trait Sites: StateSpaceModel {
     }
 }
 
-/// The [`SpatialFilter`]'s particles after one step, which are all that the next step needs.
+/// The [`SpatialFilter`]'s particles after one step, which are all that the next step needs. It prints
+/// as a summary, followed by any [`warnings`](Self::warnings).
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SpatialStep<S> {
@@ -82,9 +84,31 @@ pub struct SpatialStep<S> {
     pub particles: Vec<S>,
     /// The log of an unbiased estimate of the likelihood of the observations up to this one.
     pub log_likelihood: f64,
+    /// The worst so far, and its step.
+    #[serde(default)]
+    collapse: Option<(usize, Collapse)>,
+}
+
+impl<S> Display for SpatialStep<S> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let Self { t, particles, log_likelihood, .. } = self;
+        write!(f, "t: {t}\nparticles: {}\nlog_likelihood: {log_likelihood:.6}", particles.len())?;
+        work::write_warnings(f, &self.warnings())
+    }
 }
 
 impl<S> SpatialStep<S> {
+    /// Names the step and the sites at which the weights have collapsed the most so far, if any
+    /// have, and says what to try.
+    pub fn warnings(&self) -> Vec<String> {
+        let remedy = "use more particles or permutations, or block densities nearer to the true \
+                      marginals";
+        let describe = |(t, collapse): &(usize, Collapse)| {
+            collapse.describe(&format!("step {t}, sites"), remedy)
+        };
+        self.collapse.iter().map(describe).collect()
+    }
+
     /// The mean and variance of `function` over the particles.
     pub fn mean_and_variance(&self, function: impl Fn(&S) -> f64) -> (f64, f64) {
         mean_and_variance(self.particles.iter().map(function))
@@ -191,10 +215,15 @@ impl SpatialFilter {
             Some(observation) => {
                 Patches { model, t, parents, observation }.filter(&options, workers)
             }
-            None => predict(model, t, &parents, &options, workers).map(|states| (states, 0.0)),
+            None => {
+                predict(model, t, &parents, &options, workers).map(|states| (states, 0.0, None))
+            }
         });
-        let (particles, increment) = outcome.map_err(|error| error.at_step(t))?;
-        Ok(SpatialStep { t, particles, log_likelihood: before + increment })
+        let (particles, increment, collapse) = outcome.map_err(|error| error.at_step(t))?;
+        let earlier = previous.and_then(|step| step.collapse.clone());
+        let collapse = (earlier.into_iter().chain(collapse.map(|collapse| (t, collapse))))
+            .reduce(|a, b| if b.1.is_worse_than(&a.1) { b } else { a });
+        Ok(SpatialStep { t, particles, log_likelihood: before + increment, collapse })
     }
 }
 

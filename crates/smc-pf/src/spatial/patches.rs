@@ -3,7 +3,7 @@
 use super::Sites;
 use super::pairs::{self, Shares};
 use crate::Tree;
-use crate::tree::{Options, halves};
+use crate::tree::{Collapse, Options, halves};
 use rand::RngExt;
 use smc_core::parallel::Workers;
 use smc_core::simd::dispatch_with;
@@ -33,13 +33,17 @@ fn concatenate<S: Clone>(pair: &[&Patch<S>]) -> Vec<S> {
 }
 
 impl<M: Sites> Patches<'_, M> {
-    /// The step's states, and its term in the log-likelihood.
-    pub fn filter(&self, options: &Options, workers: Workers) -> Result<(Vec<M::State>, f64)> {
+    /// The step's states, its term in the log-likelihood, and its worst collapse.
+    pub fn filter(
+        &self,
+        options: &Options,
+        workers: Workers,
+    ) -> Result<(Vec<M::State>, f64, Option<Collapse>)> {
         let root = options.solve(self, workers)?;
         let states: Vec<_> =
             root.particles.iter().map(|patch| self.model.assemble(&patch.values)).collect();
         self.audit(&root.particles[0], &states[0])?;
-        Ok((states, root.log_evidence))
+        Ok((states, root.log_evidence, root.collapse))
     }
 
     /// A false claim of independence would give plausible, wrong answers. So one finished particle's
@@ -164,6 +168,11 @@ impl<M: Sites> Tree for Patches<'_, M> {
                 |i: usize, j: usize| self.likelihood_coupling(sites.start, &[&left[i], &right[j]]);
             pairs::log_weights(&rows, &columns, coupling, workers)
         })
+    }
+
+    /// Among many sites and steps, a sound run meets some observations far in the tails.
+    fn is_slight_node(&self, sites: &Range<usize>) -> bool {
+        8 * sites.len() <= self.model.sites()
     }
 
     fn locate(&self, sites: &Range<usize>, error: Error) -> Error {

@@ -4,6 +4,7 @@
 //! the sum of each row. Rows are resampled by those sums, and each chosen row is computed again, from
 //! the same noise, to choose within it. So memory holds a row, never all the combinations.
 
+use super::collapse::effective_sample_size;
 use super::solve::{Job, PIECE, Purpose};
 use super::{Population, Tree};
 use crate::work::{self, permutation, resample};
@@ -12,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use smc_core::block::BlockSum;
 use smc_core::math::{ln, sum_by};
 use smc_core::simd::{dispatch, dispatch_with};
-use smc_core::{Error, Noise, Result, Weights, memory};
+use smc_core::{Error, Noise, Result, Weights, counter, memory};
 
 /// The most combinations at one node: minutes of work even at a nanosecond each.
 const MAX_COMBINATIONS: f64 = 1e11;
@@ -74,6 +75,8 @@ impl<F: Clone + Default> Row<F> {
 struct Combinations<'a, T: Tree> {
     job: &'a Job<'a, T>,
     children: Vec<Vec<T::Particle>>,
+    /// Those of each child's particles.
+    identities: Vec<Vec<u64>>,
     width: usize,
     /// For each child after the second, its offset from the row's index in each column.
     shifts: Vec<Vec<u32>>,
@@ -85,38 +88,64 @@ struct Combinations<'a, T: Tree> {
 impl<'a, T: Tree> Combinations<'a, T> {
     fn new(
         job: &'a Job<'a, T>,
-        mut children: Vec<Vec<T::Particle>>,
+        children: Vec<Population<T::Particle>>,
         exponent: f64,
     ) -> Result<Self> {
+        let (mut children, mut identities): (Vec<_>, Vec<_>) =
+            children.into_iter().map(|child| (child.particles, child.identities)).unzip();
         let width = job.merge.width(job.particles, children.len())?;
         let (mut shifts, mut matrix) = (Vec::new(), None);
         if job.merge != Merge::AllPairs {
             // Resampling leaves copies side by side, and they would meet each other's copies.
             let mut noise = job.stream(Purpose::Shuffle, 0, 0);
-            children.iter_mut().for_each(|child| child.shuffle(&mut noise));
+            for (child, identities) in children.iter_mut().zip(&mut identities) {
+                identities.shuffle(&mut noise.clone());
+                child.shuffle(&mut noise);
+            }
             shifts.extend((2..children.len()).map(|_| permutation(job.particles, &mut noise)));
         } else if let [left, right] = &children[..] {
             matrix = job.tree.pair_log_weights(job.node, left, right, job.workers);
         }
-        Ok(Self { job, children, width, shifts, matrix, exponent })
+        Ok(Self { job, children, identities, width, shifts, matrix, exponent })
+    }
+
+    /// For each child, the index of its particle in the combination at `row` and `column`.
+    fn indices(&self, row: usize, column: usize) -> impl Iterator<Item = usize> {
+        let (count, mut digits) = (self.job.particles, column);
+        (0..self.children.len()).map(move |child| match (child, self.job.merge) {
+            (0, _) => row,
+            (_, Merge::AllPairs) => {
+                let digit = digits % count;
+                digits /= count;
+                digit
+            }
+            (1, _) => (row + column) % count,
+            _ => (row + self.shifts[child - 2][column] as usize) % count,
+        })
     }
 
     /// Replaces the contents of `members` by the combination at `row` and `column`.
     fn members<'s>(&'s self, row: usize, column: usize, members: &mut Vec<&'s T::Particle>) {
-        let (count, mut digits) = (self.job.particles, column);
         members.clear();
-        members.extend(self.children.iter().enumerate().map(|(child, particles)| {
-            &particles[match (child, self.job.merge) {
-                (0, _) => row,
-                (_, Merge::AllPairs) => {
-                    let digit = digits % count;
-                    digits /= count;
-                    digit
-                }
-                (1, _) => (row + column) % count,
-                _ => (row + self.shifts[child - 2][column] as usize) % count,
-            }]
-        }));
+        members.extend(self.children.iter().zip(self.indices(row, column)).map(|(all, k)| &all[k]));
+    }
+
+    /// The identities of the combinations at `places`, and the fewest draws that they keep, in effect,
+    /// of any child.
+    fn trace(&self, places: &[(usize, usize)]) -> (Vec<u64>, f64) {
+        let mut kept = vec![Vec::new(); self.children.len()];
+        let identity = |&(row, column): &(usize, usize)| {
+            // Fresh variables set apart combinations that would otherwise be copies.
+            let mut identity =
+                if size_of::<T::Fresh>() > 0 { row * self.width + column } else { 0 } as u64;
+            for (child, index) in self.indices(row, column).enumerate() {
+                kept[child].push(self.identities[child][index]);
+                identity = counter::key(identity, &[self.identities[child][index]]);
+            }
+            identity
+        };
+        let identities = places.iter().map(identity).collect();
+        (identities, kept.into_iter().map(effective_sample_size).fold(f64::INFINITY, f64::min))
     }
 
     /// Fills `out` with row `row`, and returns its sum.
@@ -195,7 +224,7 @@ fn pick(weights: &[f64], mut level: f64) -> usize {
 /// their mean weight.
 pub(super) fn combine<T: Tree>(
     job: &Job<'_, T>,
-    children: Vec<Vec<T::Particle>>,
+    children: Vec<Population<T::Particle>>,
     exponent: f64,
 ) -> Result<Population<T::Particle>> {
     let all = Combinations::new(job, children, exponent)?;
@@ -215,9 +244,9 @@ pub(super) fn combine<T: Tree>(
         .map(|stratum| (f64::from(*stratum) + noise.uniform()) / count as f64)
         .collect();
 
-    let particles = work::pieces(job.workers, count, PIECE, |piece| {
+    let chosen = work::pieces(job.workers, count, PIECE, |piece| {
         let (mut buffer, mut members) = (Row::new(width), Vec::new());
-        let mut particles = Vec::with_capacity(piece.len());
+        let mut chosen = Vec::with_capacity(piece.len());
         let mut levels = levels[piece.clone()].iter();
         for copies in rows[piece].chunk_by(|a, b| a == b) {
             let row = copies[0] as usize;
@@ -225,12 +254,16 @@ pub(super) fn combine<T: Tree>(
             for level in levels.by_ref().take(copies.len()) {
                 let column = pick(&buffer.weights, level * total);
                 all.members(row, column, &mut members);
-                particles.push(job.tree.join(job.node, &members, buffer.fresh[column].clone()));
+                let particle = job.tree.join(job.node, &members, buffer.fresh[column].clone());
+                chosen.push((particle, (row, column)));
             }
         }
-        Ok(particles)
+        Ok(chosen)
     })?;
-    Ok(Population { particles, log_evidence: weights.log_sum() - ln(count as f64 * width as f64) })
+    let (particles, places): (Vec<_>, Vec<_>) = chosen.into_iter().unzip();
+    let (identities, effective) = all.trace(&places);
+    let log_evidence = weights.log_sum() - ln(count as f64 * width as f64);
+    Ok(Population { particles, log_evidence, collapse: job.collapse(effective), identities })
 }
 
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! Divide-and-conquer SMC on a tree of targets.
 
+mod collapse;
 mod layout;
 mod merge;
 mod settings;
@@ -10,6 +11,7 @@ pub use merge::Merge;
 pub use settings::{DivideAndConquer, Population};
 pub use temper::{Bridge, ByTempering, Direct, TemperedTree};
 
+pub(crate) use collapse::Collapse;
 pub(crate) use settings::Options;
 
 use smc_core::parallel::Workers;
@@ -91,6 +93,12 @@ pub trait Tree: Sync {
         _workers: Workers,
     ) -> Option<Vec<f64>> {
         None
+    }
+
+    /// Whether `node` is so small a part of the result that a few draws will do there.
+    #[doc(hidden)]
+    fn is_slight_node(&self, _node: &Self::Node) -> bool {
+        false
     }
 
     /// Adds to `error` where it arose.

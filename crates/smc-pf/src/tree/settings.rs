@@ -3,13 +3,14 @@
 use super::layout::Layout;
 use super::solve::Solver;
 use super::temper::Bridge;
-use super::{ByTempering, Direct, Merge, Tree};
-use crate::work::mean_and_variance;
+use super::{ByTempering, Collapse, Direct, Merge, Tree};
+use crate::work::{mean_and_variance, write_warnings};
 use serde::{Deserialize, Serialize};
 use smc_core::block::check_count;
 use smc_core::parallel::{Threads, Workers};
 use smc_core::{Error, Result, memory};
 use std::collections::BTreeMap;
+use std::fmt::{self, Display, Formatter};
 use std::sync::Mutex;
 
 /// The settings that every method on a tree has.
@@ -58,11 +59,16 @@ impl Options {
         // A node's children, the node itself, and a waiting sibling on each level above.
         let arity = layout.children.iter().map(ExactSizeIterator::len).max().unwrap_or(0);
         let clouds = arity + 1 + count.ilog2() as usize;
-        memory::check("particles", self.particles, clouds * size_of::<T::Particle>() + 48)?;
+        memory::check("particles", self.particles, clouds * (size_of::<T::Particle>() + 8) + 64)?;
         let (particles, merge, seed) = (self.particles, self.merge_or(128), self.seed);
         merge.width(particles, arity)?;
         let solved = Mutex::new(solved);
-        Solver { tree, layout, particles, merge, seed, workers, solved }.solve::<B>(place)
+        let solver = Solver { tree, layout, particles, merge, seed, workers, solved };
+        let mut population = solver.solve::<B>(place)?;
+        if place == 0 {
+            population.identities = Vec::new();
+        }
+        Ok(population)
     }
 
     /// Solves the whole of `tree` without tempering, once [`start`](Self::start) has passed.
@@ -71,7 +77,8 @@ impl Options {
     }
 }
 
-/// Equally weighted particles from a target, and its normalising constant.
+/// Equally weighted particles from a target, and its normalising constant. It prints as a summary,
+/// followed by any [`warnings`](Self::warnings).
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Population<P> {
@@ -79,9 +86,29 @@ pub struct Population<P> {
     pub particles: Vec<P>,
     /// The log of an unbiased estimate of the integral of the target.
     pub log_evidence: f64,
+    /// The worst at this node or below it.
+    #[serde(default)]
+    pub(crate) collapse: Option<Collapse>,
+    /// A number for each particle, which its copies share. The root has no use for them.
+    #[serde(default)]
+    pub(super) identities: Vec<u64>,
+}
+
+impl<P> Display for Population<P> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "particles: {}\nlog_evidence: {:.6}", self.particles.len(), self.log_evidence)?;
+        write_warnings(f, &self.warnings())
+    }
 }
 
 impl<P> Population<P> {
+    /// Names the node at which the weights collapsed the most, if any did, and says what to try.
+    pub fn warnings(&self) -> Vec<String> {
+        let remedy = "use more particles, permutations or tempering stages, or bring the targets \
+                      and proposals below it nearer to its own";
+        self.collapse.iter().map(|collapse| collapse.describe("node", remedy)).collect()
+    }
+
     /// The mean and variance of `function` over the particles.
     pub fn mean_and_variance(&self, function: impl Fn(&P) -> f64) -> (f64, f64) {
         mean_and_variance(self.particles.iter().map(function))
@@ -200,8 +227,11 @@ impl<B> DivideAndConquer<B> {
         B: Bridge<T>,
     {
         let (options, solved) = (self.options, BTreeMap::from_iter(solved));
-        for count in solved.values().map(|population| population.particles.len()) {
-            let wanted = options.particles;
+        for (place, population) in &solved {
+            let (mut count, wanted) = (population.particles.len(), options.particles);
+            if *place > 0 && count == wanted {
+                count = population.identities.len();
+            }
             Error::require(count == wanted, "a subtree's number of particles", count, wanted)?;
         }
         options.start()?.run(|workers| options.solve_at::<T, B>(tree, 0, solved, workers))

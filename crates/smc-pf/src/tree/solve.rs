@@ -1,5 +1,6 @@
 //! The walk over a tree.
 
+use super::collapse::Collapse;
 use super::layout::Layout;
 use super::temper::Bridge;
 use super::{Merge, Population, Tree};
@@ -12,6 +13,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 /// Particles in one piece of parallel work. A particle may be a whole lattice, so these are few.
 pub(super) const PIECE: usize = 16;
+
+/// At or below this effective size one draw has nearly all the weight, and the error has no bound.
+const ONE_DRAW: f64 = 1.5;
 
 /// What a node uses a random stream for.
 #[derive(Clone, Copy)]
@@ -37,17 +41,25 @@ impl<T: Tree> Job<'_, T> {
         Stream::keyed(self.key, &[purpose as u64, stage as u64, index as u64])
     }
 
-    /// Resamples `particles`, and returns the log of their mean weight.
+    /// Whether this node has collapsed, if it keeps this many draws in effect.
+    pub(super) fn collapse(&self, effective_sample_size: f64) -> Option<Collapse> {
+        if effective_sample_size > ONE_DRAW && self.tree.is_slight_node(self.node) {
+            return None;
+        }
+        Collapse::at(self.node, effective_sample_size, self.particles)
+    }
+
+    /// Resamples `particles`, and returns the log of their mean weight, and their ancestors.
     pub(super) fn select(
         &self,
         particles: &mut Vec<T::Particle>,
         weights: &Weights<'_>,
         stage: usize,
-    ) -> Result<f64> {
+    ) -> Result<(f64, Vec<u32>)> {
         let mut noise = self.stream(Purpose::Resample, stage, 0);
         let ancestors = resample(weights, self.particles, &mut noise)?;
         *particles = ancestors.iter().map(|index| particles[*index as usize].clone()).collect();
-        Ok(weights.log_sum() - ln(self.particles as f64))
+        Ok((weights.log_sum() - ln(self.particles as f64), ancestors))
     }
 
     fn leaf(&self) -> Result<Population<T::Particle>> {
@@ -57,8 +69,11 @@ impl<T: Tree> Job<'_, T> {
             noise.check().map(|()| draws)
         })?;
         let (mut particles, log_weights): (Vec<_>, Vec<_>) = draws.into_iter().unzip();
-        let log_evidence = self.select(&mut particles, &Weights::from_log(&log_weights)?, 0)?;
-        Ok(Population { particles, log_evidence })
+        let weights = Weights::from_log(&log_weights)?;
+        let (log_evidence, ancestors) = self.select(&mut particles, &weights, 0)?;
+        let identities = ancestors.into_iter().map(u64::from).collect();
+        let collapse = self.collapse(weights.effective_sample_size());
+        Ok(Population { particles, log_evidence, collapse, identities })
     }
 }
 
@@ -104,12 +119,14 @@ impl<T: Tree> Solver<'_, T> {
         let (node, key) = (&self.layout.nodes[place], counter::key(self.seed, &[place as u64]));
         let job = Job { tree, node, particles, merge, workers, key };
         let inherited: f64 = children.iter().map(|child| child.log_evidence).sum();
+        let below = Collapse::worst(children.iter().map(|child| child.collapse.clone()));
         let outcome = match children.len() {
             0 => job.leaf(),
-            _ => B::merge(&job, children.into_iter().map(|child| child.particles).collect()),
+            _ => B::merge(&job, children),
         };
         let mut population = outcome.map_err(|error| tree.locate(node, error))?;
         population.log_evidence += inherited;
+        population.collapse = Collapse::worst([below, population.collapse]);
         if !population.log_evidence.is_finite() {
             return Err(Error::Numerical(format!("at node {node:?}, the log evidence overflows")));
         }

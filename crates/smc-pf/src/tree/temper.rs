@@ -2,7 +2,7 @@
 
 use super::merge::combine;
 use super::solve::{Job, PIECE, Purpose};
-use super::{Population, Tree};
+use super::{Collapse, Population, Tree};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use smc_core::simd::dispatch_with;
@@ -55,17 +55,26 @@ pub struct ByTempering;
 /// A way from the children's targets to their parent's. The list is closed.
 pub trait Bridge<T: Tree> {
     /// The node's particles, and the factor that it adds to the evidence.
-    fn merge(job: &Job<'_, T>, children: Vec<Vec<T::Particle>>) -> Result<Population<T::Particle>>;
+    fn merge(
+        job: &Job<'_, T>,
+        children: Vec<Population<T::Particle>>,
+    ) -> Result<Population<T::Particle>>;
 }
 
 impl<T: Tree> Bridge<T> for Direct {
-    fn merge(job: &Job<'_, T>, children: Vec<Vec<T::Particle>>) -> Result<Population<T::Particle>> {
+    fn merge(
+        job: &Job<'_, T>,
+        children: Vec<Population<T::Particle>>,
+    ) -> Result<Population<T::Particle>> {
         combine(job, children, 1.0)
     }
 }
 
 impl<T: TemperedTree> Bridge<T> for ByTempering {
-    fn merge(job: &Job<'_, T>, children: Vec<Vec<T::Particle>>) -> Result<Population<T::Particle>> {
+    fn merge(
+        job: &Job<'_, T>,
+        children: Vec<Population<T::Particle>>,
+    ) -> Result<Population<T::Particle>> {
         let stages = job.tree.stages(job.node);
         Error::require(stages > 0, format_args!("stages at node {:?}", job.node), 0, "at least 1")?;
         let after = |stage: usize, before: f64| {
@@ -79,7 +88,8 @@ impl<T: TemperedTree> Bridge<T> for ByTempering {
             Error::require(rises, name, exponent, range).map(|()| exponent)
         };
         let mut exponent = after(1, 0.0)?;
-        let Population { mut particles, mut log_evidence } = combine(job, children, exponent)?;
+        let Population { mut particles, mut log_evidence, mut collapse, .. } =
+            combine(job, children, exponent)?;
         let mut log_weights = vec![0.0; job.particles];
         for stage in 1..=stages {
             let next = after(stage + 1, exponent)?;
@@ -88,11 +98,15 @@ impl<T: TemperedTree> Bridge<T> for ByTempering {
             let weights = Weights::from_log(&log_weights)?;
             // The last stage only moves, so the particles leave with equal weights.
             if stage + 1 == stages || weights.effective_sample_size() < 0.5 * job.particles as f64 {
-                log_evidence += job.select(&mut particles, &weights, stage)?;
+                log_evidence += job.select(&mut particles, &weights, stage)?.0;
+                collapse =
+                    Collapse::worst([collapse, job.collapse(weights.effective_sample_size())]);
                 log_weights.fill(0.0);
             }
         }
-        Ok(Population { particles, log_evidence })
+        // The moves have parted the copies.
+        let identities = (0..job.particles as u64).collect();
+        Ok(Population { particles, log_evidence, collapse, identities })
     }
 }
 

@@ -1,6 +1,6 @@
 //! IS² and GIMH on a model with a normal posterior: yₖ ~ N(xₖ, 1), xₖ ~ N(θ, 1), θ ~ N(0, 1).
 
-use crate::assert_refused;
+use crate::{assert_refused, assert_silent, assert_warns};
 use smc_core::distributions::{Distribution, Normal, Uniform};
 use smc_core::{Noise, Stream};
 use smc_infer::{Mcmc, Prior, PseudoMarginal};
@@ -131,6 +131,18 @@ fn a_million_groups_do_not_underflow() {
         1e6 * (prior().log_density(&0.0) - 0.5),
         6000.0,
     );
+}
+
+#[test]
+fn a_posterior_on_a_few_parameters_is_flagged() {
+    let mut noise = Stream::new(1);
+    let model = Means((0..60).map(|_| noise.normal() + noise.normal()).collect());
+    let sampler = ImportanceSquared::new(500, 100);
+    let sound = sampler.run(&model, &prior()).unwrap();
+    assert_silent(&sound, sound.warnings());
+    let failed = sampler.ordinary().run(&model, &prior()).unwrap();
+    assert_warns(&failed, failed.warnings(), "collapsed");
+    assert_warns(failed.evidence(), failed.evidence().warnings(), "carry the estimate");
 }
 
 #[test]

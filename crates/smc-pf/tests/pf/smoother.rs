@@ -17,25 +17,27 @@ fn random_walk() -> LocalLevel {
 fn it_matches_the_kalman_smoother_on_the_nile() {
     let model = LocalLevel::default();
     let exact = model.kalman_smoother(&NILE).unwrap();
-    let smoother = TreeSmoother::new(1000).merge(Merge::Permutations(32)).pilot(64);
-    let runs: Vec<_> =
-        (0..40).map(|seed| smoother.clone().seed(seed).run(model, &NILE).unwrap()).collect();
-    assert_mean(
-        "likelihood",
-        runs.iter().map(|run| (run.log_likelihood + 639.711_715).exp()),
-        1.0,
-        0.35,
-    );
-    let moments: Vec<_> = runs.iter().map(|run| run.means_and_variances(|x| *x)).collect();
-    for t in 0..NILE.len() {
-        let (mean, variance) = (exact.means[t][0], exact.covariances[t][(0, 0)]);
-        let errors = || moments.iter().map(|run| (run[t].0 - mean) / variance.sqrt());
-        assert_mean(&format!("mean {t}"), errors(), 0.0, 0.3);
-        let squares = moments.iter().map(|run| run[t].1 + (run[t].0 - mean).powi(2));
-        assert_mean(&format!("variance {t}"), squares, variance, 0.8 * variance);
-        // A noisy smoother would pass the checks above. Each step must be worth 25 exact draws.
-        let (squared_error, _) = mean_and_error(errors().map(|error| error * error));
-        assert!(squared_error < 1.0 / 25.0, "step {t} errs by {}", squared_error.sqrt());
+    let smoother = TreeSmoother::new(1000).merge(Merge::Permutations(32)).pilot(128);
+    let run = |seed| {
+        let run = smoother.clone().seed(seed).run(model, &NILE).unwrap();
+        (run.log_likelihood + 639.711_715, run.means_and_variances(|x| *x))
+    };
+    let runs: Vec<_> = (0..60).map(run).collect();
+    assert_unbiased("likelihood", runs.iter().map(|run| run.0), 0.0, 0.25);
+    // The errors of the mean and of the variance, in the posterior's units. Weighted by the
+    // likelihood estimate, they have no bias.
+    let errors = |(log_ratio, moments): &(f64, Vec<(f64, f64)>), t: usize| {
+        let variance = exact.covariances[t][(0, 0)];
+        let error = (moments[t].0 - exact.means[t][0]) / variance.sqrt();
+        [error, moments[t].1 / variance + error * error - 1.0].map(|it| it * log_ratio.exp())
+    };
+    for (k, what, at_one_step, overall) in [(0, "mean", 0.15, 0.035), (1, "variance", 0.4, 0.05)] {
+        for t in 0..NILE.len() {
+            let errors = runs.iter().map(|run| errors(run, t)[k]);
+            assert_mean(&format!("{what} {t}"), errors, 0.0, at_one_step);
+        }
+        let mean = |run| mean_and_error((0..NILE.len()).map(|t| errors(run, t)[k])).0;
+        assert_mean(what, runs.iter().map(mean), 0.0, overall);
     }
 }
 
@@ -48,19 +50,21 @@ fn likelihood_and_paths_are_unbiased_with_four_particles_and_a_gap() {
         let fitted = |seed| smoother(seed).run(model, &data);
         let given =
             |seed| smoother(seed).run_from(model, &data, |t| Normal::new(0.5 * t as f64, 1.5));
-        for runs in [Vec::from_iter((0..5000).map(fitted)), Vec::from_iter((0..8000).map(given))] {
+        for runs in
+            [Vec::from_iter((0..20_000).map(fitted)), Vec::from_iter((0..48_000).map(given))]
+        {
             let runs: Vec<_> = runs.into_iter().map(Result::unwrap).collect();
             assert_unbiased(
                 "likelihood",
                 runs.iter().map(|run| run.log_likelihood),
                 -3.382_261,
-                0.11,
+                0.05,
             );
             for t in 0..3 {
                 let weighted = |run: &SmoothedPaths<f64>| {
                     (run.log_likelihood + 3.382_261).exp() * run.means_and_variances(|x| *x)[t].0
                 };
-                assert_mean("mean", runs.iter().map(weighted), exact.means[t][0], 0.25);
+                assert_mean("mean", runs.iter().map(weighted), exact.means[t][0], 0.12);
             }
         }
     }
@@ -92,7 +96,7 @@ fn assert_smooths_a_chain(
     let data = [0.1, 2.2, 1.4, -0.3, 0.9, 1.0, 2.5];
     let exact = model.forward_backward(&data).unwrap();
     let run = |seed| smooth(TreeSmoother::new(64).pilot(16).seed(seed).threads(1), &model, &data);
-    let runs: Vec<_> = (0..1500).map(run).collect();
+    let runs: Vec<_> = (0..2000).map(run).collect();
     assert_unbiased(
         "likelihood",
         runs.iter().map(|run| run.log_likelihood),

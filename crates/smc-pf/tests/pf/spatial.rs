@@ -1,6 +1,6 @@
 //! The filter over space against the forward algorithm, on three binary sites.
 
-use crate::assert_refused;
+use crate::{assert_refused, assert_silent, assert_warns};
 use smc_core::distributions::{Distribution, Normal};
 use smc_core::{Noise, StateSpaceModel};
 use smc_filter::ParticleFilter;
@@ -154,6 +154,60 @@ fn threads_and_single_steps_change_no_bit() {
             DATA[1..].iter().fold(early, |step, y| filter.step(&model, Some(&step), y).unwrap());
         assert_eq!(resumed, whole);
     }
+}
+
+/// Sites that start afresh at each step as standard normals, and are seen with an error of 0.5.
+struct Field;
+
+impl StateSpaceModel for Field {
+    type State = [f64; 4];
+    type Observation = [f64; 4];
+
+    fn initial(&self, noise: &mut impl Noise) -> [f64; 4] {
+        [(); 4].map(|()| noise.normal())
+    }
+    fn transition(&self, _: usize, _: &[f64; 4], noise: &mut impl Noise) -> [f64; 4] {
+        self.initial(noise)
+    }
+    fn log_likelihood(&self, t: usize, x: &[f64; 4], y: &[f64; 4]) -> f64 {
+        self.log_block_likelihood(t, 0, x, y)
+    }
+}
+
+impl Sites for Field {
+    type Site = f64;
+
+    fn sites(&self) -> usize {
+        4
+    }
+    fn assemble(&self, values: &[f64]) -> [f64; 4] {
+        values.try_into().unwrap()
+    }
+    fn draw_site(&self, _: usize, _: usize, _: Option<&[f64; 4]>, noise: &mut impl Noise) -> f64 {
+        noise.normal()
+    }
+    fn log_block_transition(&self, _: usize, _: usize, _: Option<&[f64; 4]>, z: &[f64]) -> f64 {
+        z.iter().map(|z| Normal::new(0.0, 1.0).log_density(z)).sum()
+    }
+    fn log_block_likelihood(&self, _: usize, first: usize, z: &[f64], y: &[f64; 4]) -> f64 {
+        z.iter().zip(&y[first..]).map(|(z, y)| Normal::new(*z, 0.5).log_density(y)).sum()
+    }
+}
+
+#[test]
+fn a_collapse_is_remembered_in_later_steps_and_in_saved_ones() {
+    let (filter, usual) = (SpatialFilter::new(100), [0.3, -1.0, 0.8, 0.0]);
+    let sound = filter.run(&Field, &[usual; 3]).unwrap();
+    assert_silent(&sound, sound.warnings());
+    let failed = filter.run(&Field, &[usual, [0.0, 0.0, 12.0, 0.0]]).unwrap();
+    let saved = serde_json::from_str(&serde_json::to_string(&failed).unwrap()).unwrap();
+    let later = filter.step(&Field, Some(&saved), &usual).unwrap();
+    assert_warns(&later, later.warnings(), "collapsed at step 1, sites 2..");
+
+    let released = r#"{"t": 0, "particles": [[0.0, 0.0, 0.0, 0.0]], "log_likelihood": -1.0}"#;
+    let later =
+        filter.step(&Field, Some(&serde_json::from_str(released).unwrap()), &usual).unwrap();
+    assert_silent(&later, later.warnings());
 }
 
 #[test]
