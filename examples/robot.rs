@@ -64,7 +64,6 @@ struct Robot {
 
 impl Robot {
     /// Heavy tails allow for the odd echo.
-    #[inline(always)]
     fn range(&self, pose: &Pose, beacon: (f64, f64)) -> StudentT {
         StudentT::new(pose.distance_to(beacon), self.range_error, 4.0)
     }
@@ -140,8 +139,7 @@ fn run(flags: &Flags) -> common::Outcome {
         let ((x, x_variance), (y, y_variance)) =
             (step.mean_and_variance(|pose| pose.x), step.mean_and_variance(|pose| pose.y));
         // Angles are averaged as directions, so that -179° and 179° give 180°.
-        let heading =
-            step.mean(|pose| pose.heading.sin()).atan2(step.mean(|pose| pose.heading.cos()));
+        let (heading, _) = step.circular_mean_and_variance(|pose| pose.heading);
         // The first half of the run is left for the robot to find itself.
         if 2 * t >= flags.steps as usize {
             squared_errors += truth.distance_to((x, y)).powi(2);

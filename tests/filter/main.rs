@@ -1,5 +1,6 @@
 //! Whole filters against exact answers.
 
+mod angles;
 mod checkpoints;
 mod degenerate;
 mod errors;

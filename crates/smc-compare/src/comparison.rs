@@ -1,6 +1,6 @@
 //! The settings of a comparison, and the loop over its runs.
 
-use crate::replicate::{AnyFilter, Replicate, Task, Tracker, summarised_steps};
+use crate::replicate::{AnyFilter, Replicate, Task, Tracked, Tracker, summarised_steps};
 use crate::report::{Report, Row};
 use rayon::prelude::*;
 use smc_core::parallel::Threads;
@@ -131,7 +131,10 @@ impl<'a, M: StateSpaceModel + Clone> Comparison<'a, M> {
     {
         self.tracker = Some(Box::new(|cloud| {
             let moments = cloud.moments();
-            (moments.mean, moments.variance)
+            let is_angle = |k| cloud.particles()[0].is_angle(k);
+            let both = moments.mean.into_iter().zip(moments.variance).enumerate();
+            both.map(|(k, (mean, variance))| Tracked { mean, variance, is_angle: is_angle(k) })
+                .collect()
         }));
         self
     }
@@ -140,7 +143,7 @@ impl<'a, M: StateSpaceModel + Clone> Comparison<'a, M> {
     pub fn filtered_means_of(mut self, function: impl Fn(&M::State) -> f64 + Sync + 'a) -> Self {
         self.tracker = Some(Box::new(move |cloud| {
             let (mean, variance) = cloud.mean_and_variance(&function);
-            (vec![mean], vec![variance])
+            vec![Tracked { mean, variance, is_angle: false }]
         }));
         self
     }

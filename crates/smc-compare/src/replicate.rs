@@ -28,8 +28,14 @@ fn clock() -> Duration {
     ORIGIN.elapsed()
 }
 
-/// Gives the mean and the variance of each tracked quantity.
-pub(crate) type Tracker<'a, S> = dyn Fn(&Cloud<'_, S>) -> (Vec<f64>, Vec<f64>) + Sync + 'a;
+/// One quantity at one step.
+pub(crate) struct Tracked {
+    pub mean: f64,
+    pub variance: f64,
+    pub is_angle: bool,
+}
+
+pub(crate) type Tracker<'a, S> = dyn Fn(&Cloud<'_, S>) -> Vec<Tracked> + Sync + 'a;
 
 /// The result of one run.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -39,6 +45,8 @@ pub struct Replicate {
     pub(crate) seconds: f64,
     /// The filtered means, by summarised step and then by quantity.
     pub(crate) means: Vec<f64>,
+    /// The places in `means` of those that are angles.
+    pub(crate) angles: Vec<usize>,
     /// Kept for a method's first run alone.
     pub(crate) trace: Trace,
 }
@@ -123,17 +131,22 @@ impl Replicate {
         tracker: Option<&Tracker<'_, S>>,
         traced: bool,
     ) -> Result<()> {
-        let (means, variances) = tracker.map(|tracker| tracker(cloud)).unwrap_or_default();
-        if let Some(value) = means.iter().chain(&variances).find(|value| !value.is_finite()) {
+        let tracked = tracker.map(|tracker| tracker(cloud)).unwrap_or_default();
+        let mut values = tracked.iter().flat_map(|one| [one.mean, one.variance]);
+        if let Some(value) = values.find(|value| !value.is_finite()) {
             let cause = format!("a filtered mean or its variance is {value}");
             return Err(Error::Numerical(cause).at_step(cloud.t()));
         }
         if traced {
             self.trace.effective_sample_sizes.push(cloud.effective_sample_size());
-            let first = means.first().zip(variances.first());
-            self.trace.band.extend(first.map(|(mean, variance)| (*mean, variance.sqrt())));
+            self.trace
+                .band
+                .extend(tracked.first().map(|first| (first.mean, first.variance.sqrt())));
         }
-        self.means.extend(means);
+        for Tracked { mean, is_angle, .. } in tracked {
+            self.angles.extend(is_angle.then_some(self.means.len()));
+            self.means.push(mean);
+        }
         Ok(())
     }
 }

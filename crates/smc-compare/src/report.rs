@@ -156,16 +156,26 @@ fn filtered_mean_error(runs: &[Replicate], exact: Option<&[f64]>) -> Result<Opti
             run.means.len()
         )));
     }
+    // Each angle is taken within half a turn of one reference, so that its differences are short.
+    let reference = exact.unwrap_or(&runs[0].means);
+    let unwrapped = |run: &Replicate| {
+        let mut means = run.means.clone();
+        for k in run.angles.iter().copied() {
+            means[k] = reference[k] + smc_core::math::wrap_angle(means[k] - reference[k]);
+        }
+        means
+    };
+    let runs: Vec<Vec<f64>> = runs.iter().map(unwrapped).collect();
     let squares = |centre: &[f64]| -> Vec<f64> {
-        let distance = |run: &Replicate| {
-            run.means.iter().zip(centre).map(|(mean, centre)| (mean - centre).powi(2)).sum::<f64>()
+        let distance = |run: &[f64]| {
+            run.iter().zip(centre).map(|(mean, centre)| (mean - centre).powi(2)).sum::<f64>()
         };
         runs.iter().map(|run| distance(run) / length as f64).collect()
     };
     let error = match exact {
         Some(exact) => Estimate::mean(squares(exact).into_iter()),
         None => {
-            let mean = |k| Estimate::mean(runs.iter().map(|run| run.means[k])).value;
+            let mean = |k| Estimate::mean(runs.iter().map(|run| run[k])).value;
             Estimate::variance(squares(&(0..length).map(mean).collect::<Vec<_>>()).into_iter())
         }
     };

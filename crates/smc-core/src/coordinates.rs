@@ -6,18 +6,27 @@ use nalgebra::{Dim, RawStorage, RawStorageMut, Vector};
 /// need it. It is supplied for numbers, for arrays, `Vec`s and nalgebra vectors of them, and for
 /// tuples of two to four parts that have it, such as `(usize, [f64; 2])`.
 ///
-/// ```
-/// struct Pose { x: f64, y: f64 }
+/// For a struct, derive it. A field can be an `angle` in radians, or left out by `skip`.
 ///
-/// impl smc_core::Coordinates for Pose {
-///     fn dimension(&self) -> usize { 2 }
-///     fn coordinate(&self, k: usize) -> f64 { [self.x, self.y][k] }
+/// ```
+/// # extern crate smc_core as smc_kit;
+/// use smc_kit::Coordinates;
+///
+/// #[derive(Coordinates)]
+/// struct Pose {
+///     position: [f64; 2],
+///     #[coordinate(angle)]
+///     heading: f64,
+///     #[coordinate(skip)]
+///     room: String,
 /// }
-/// # assert_eq!(smc_core::Coordinates::coordinate(&Pose { x: 1.0, y: 2.0 }, 1), 2.0);
+///
+/// let pose = Pose { position: [1.0, 2.0], heading: 3.0, room: "hall".into() };
+/// assert_eq!((pose.dimension(), pose.coordinate(2), pose.is_angle(2)), (3, 3.0, true));
 /// ```
 #[diagnostic::on_unimplemented(
     message = "this method needs the coordinates of the state `{Self}`",
-    note = "implement `Coordinates` for it: `dimension` and `coordinate`",
+    note = "write `#[derive(Coordinates)]` on it, or implement `dimension` and `coordinate`",
     note = "an enum without fields can have dimension 1 and the coordinate `*self as usize as f64`"
 )]
 pub trait Coordinates {
@@ -26,6 +35,13 @@ pub trait Coordinates {
 
     /// Coordinate `k`, for `k` below the dimension.
     fn coordinate(&self, k: usize) -> f64;
+
+    /// Whether coordinate `k` is an angle in radians, the same for all particles. Moments, smoothers,
+    /// comparisons and the ensemble transform then average it around the circle.
+    #[inline(always)]
+    fn is_angle(&self, _k: usize) -> bool {
+        false
+    }
 }
 
 /// A state that can be put anywhere in its space, as the ensemble transform requires.
@@ -130,6 +146,16 @@ macro_rules! tuples {
                     k -= self.$index.dimension();
                 )*
                 self.$last_index.coordinate(k)
+            }
+            #[inline(always)]
+            fn is_angle(&self, mut k: usize) -> bool {
+                $(
+                    if k < self.$index.dimension() {
+                        return self.$index.is_angle(k);
+                    }
+                    k -= self.$index.dimension();
+                )*
+                self.$last_index.is_angle(k)
             }
         }
 

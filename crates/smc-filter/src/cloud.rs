@@ -7,7 +7,7 @@ use crate::quantiles::weighted_quantiles;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use smc_core::block::BLOCK;
-use smc_core::math::sum_by;
+use smc_core::math::{atan2, cos, sin, sum_by, wrap_angle};
 use smc_core::parallel::{Threads, Workers};
 use smc_core::simd::dispatch_with;
 use smc_core::{Coordinates, Error, Result, Weights};
@@ -24,7 +24,8 @@ pub struct Cloud<'a, S> {
     pub(crate) cluster: Option<&'a dyn Cluster>,
 }
 
-/// The mean and variance of each coordinate of the state.
+/// The mean and variance of each coordinate of the state. Those of an [angle](Coordinates::is_angle)
+/// are [circular](Cloud::circular_mean_and_variance).
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Moments {
@@ -109,6 +110,30 @@ impl<S: Sync> Cloud<'_, S> {
         })
     }
 
+    /// The mean direction of an `angle` in radians, from -π to π, and the mean square of the short
+    /// way round to it. For a narrow cloud those are the ordinary mean and variance. For one that
+    /// is spread evenly, the variance is π²/3 and the mean says nothing.
+    pub fn circular_mean_and_variance(&self, angle: impl Fn(&S) -> f64 + Sync) -> (f64, f64) {
+        self.around_the_circle(&angle)
+    }
+
+    /// Behind a pointer, so that a state with no angle pays little compile time for it.
+    fn around_the_circle(&self, angle: &(dyn Fn(&S) -> f64 + Sync)) -> (f64, f64) {
+        let mean_of = |term: &(dyn Fn(f64) -> f64 + Sync)| self.mean(|state| term(angle(state)));
+        let mean = atan2(mean_of(&sin), mean_of(&cos));
+        (mean, mean_of(&|angle| wrap_angle(angle - mean).powi(2)))
+    }
+
+    /// What the first particle of the whole cloud `has`. A process may hold no particle, and must
+    /// still take part in each sum.
+    fn of_first(&self, has: impl Fn(&S) -> usize) -> usize {
+        let own = self.particles.first().map_or(0, has);
+        let Some(cluster) = self.cluster else { return own };
+        let mut records = vec![[own as f64; 3]; self.weights.extent.total.div_ceil(BLOCK)];
+        cluster.share(&mut records);
+        records[0][0] as usize
+    }
+
     /// The mean and variance of the whole, from the `record` of each block.
     fn combine(&self, record: &(dyn Fn(usize, &mut Aligned) -> [f64; 3] + Sync)) -> (f64, f64) {
         let extent = &self.weights.extent;
@@ -145,19 +170,20 @@ impl<S: Sync> Cloud<'_, S> {
     where
         S: Coordinates,
     {
-        let mut dimension = self.particles.first().map_or(0, Coordinates::dimension);
-        if let Some(cluster) = self.cluster {
-            // A process may hold no particle, and must still take part in each sum.
-            let mut records =
-                vec![[dimension as f64; 3]; self.weights.extent.total.div_ceil(BLOCK)];
-            cluster.share(&mut records);
-            dimension = records[0][0] as usize;
-        }
+        let dimension = self.of_first(S::dimension);
+        let is_angle = |state: &S, k| k < state.dimension() && state.is_angle(k);
+        let has_angles =
+            self.of_first(|state| (0..dimension).filter(|k| is_angle(state, *k)).count()) > 0;
         let of_coordinate = |k| {
-            self.mean_and_variance(
+            let value = std::convert::identity(
                 #[inline(always)]
-                move |state| if k < state.dimension() { state.coordinate(k) } else { f64::NAN },
-            )
+                move |state: &S| if k < state.dimension() { state.coordinate(k) } else { f64::NAN },
+            );
+            if has_angles && self.of_first(|state| is_angle(state, k).into()) == 1 {
+                self.around_the_circle(&value)
+            } else {
+                self.mean_and_variance(value)
+            }
         };
         let (mean, variance) = (0..dimension).map(of_coordinate).unzip();
         Moments { mean, variance }

@@ -145,7 +145,7 @@ impl Arguments {
         Ok(Estimates {
             log_likelihood: smoothed.log_likelihood,
             summaries: self.summarise(&weights, |k| &smoothed.paths[k][..])?,
-            warnings: self.warnings(&sizes),
+            warnings: [smoothed.warnings(), self.warnings(&sizes)].concat(),
         })
     }
 

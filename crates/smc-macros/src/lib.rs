@@ -35,7 +35,9 @@ pub fn derive_lanes(item: TokenStream) -> TokenStream {
 }
 
 /// Gives a struct the coordinates of its fields, in their order.
-#[proc_macro_derive(Coordinates)]
+///
+/// `#[coordinate(angle)]` marks a field of angles in radians, and `#[coordinate(skip)]` leaves one out.
+#[proc_macro_derive(Coordinates, attributes(coordinate))]
 pub fn derive_coordinates(item: TokenStream) -> TokenStream {
     coordinates::expand(&parse_macro_input!(item)).unwrap_or_else(Error::into_compile_error).into()
 }

@@ -34,4 +34,5 @@ pub use {
     elementary::{exp_weight, ln_normal, polynomial},
     quantile::normal_quantiles,
     sums::{maximum, sum_by},
+    trigonometric::wrap_angle,
 };

@@ -2,7 +2,7 @@
 //! Chebyshev nodes.
 
 use super::{ROUND, polynomial};
-use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, SQRT_2};
+use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, SQRT_2, TAU};
 
 /// Below this size, an angle's number of right angles has 20 bits.
 pub(crate) const NEAR: f64 = (1 << 20) as f64;
@@ -129,6 +129,12 @@ pub fn sin(x: f64) -> f64 {
 #[inline(always)]
 pub fn cos(x: f64) -> f64 {
     sin_cos(x).1
+}
+
+/// The same direction as an angle from -π to π: the short way round, if `angle` is a difference.
+#[inline(always)]
+pub fn wrap_angle(angle: f64) -> f64 {
+    angle - TAU * (angle / TAU).round_ties_even()
 }
 
 /// The angle of the point `(x, y)`, from -π to π, within 3 units in the last place.

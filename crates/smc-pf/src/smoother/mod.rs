@@ -43,7 +43,7 @@ impl<S> SmoothedPaths<S> {
         self.warnings.clone()
     }
 
-    /// For each step, the smoothed mean and variance of `function`.
+    /// For each step, the smoothed mean and variance of `function`. For an angle, take its sine and cosine.
     pub fn means_and_variances(&self, function: impl Fn(&S) -> f64) -> Vec<(f64, f64)> {
         let steps = self.paths.first().map_or(0, Vec::len);
         let at = |t| mean_and_variance(self.paths.iter().filter_map(|p| p.get(t)).map(&function));

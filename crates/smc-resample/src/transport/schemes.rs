@@ -119,8 +119,11 @@ where
             let mut state = source(heaviest).clone();
             for k in 0..state.dimension() {
                 // As a shift, so that a coordinate on which all agree is kept to the last bit.
-                let base = state.coordinate(k);
-                let pull = |entry: &Entry| entry.mass as f64 * (source(entry).coordinate(k) - base);
+                let (base, is_angle) = (state.coordinate(k), state.is_angle(k));
+                let pull = |entry: &Entry| {
+                    let gap = source(entry).coordinate(k) - base;
+                    entry.mass as f64 * if is_angle { smc_core::math::wrap_angle(gap) } else { gap }
+                };
                 state.set_coordinate(k, base + entries.iter().map(pull).sum::<f64>() / row_mass);
             }
             offspring.ancestors_mut()[index] = offspring.add_state(state);
