@@ -3,8 +3,8 @@
 //! A method in lanes is moved, as it was written, to an inherent `impl`. The trait's method calls it
 //! with `f64`, and the trait's hidden method for a block calls it with packs.
 
-use proc_macro2::{Span, TokenStream};
-use quote::{format_ident, quote, quote_spanned};
+use proc_macro2::{Group, Span, TokenStream, TokenTree};
+use quote::{format_ident, quote};
 use syn::spanned::Spanned;
 use syn::visit_mut::{self, VisitMut};
 use syn::{
@@ -51,6 +51,19 @@ fn pass(reference: TokenStream, by_value: bool) -> TokenStream {
     if by_value { quote!(::core::clone::Clone::clone(#reference)) } else { reference }
 }
 
+/// Makes errors in `tokens` point at `place`, rather than at the attribute.
+fn placed(tokens: TokenStream, place: Span) -> TokenStream {
+    let relocate = |mut token: TokenTree| {
+        let span = token.span().located_at(place);
+        if let TokenTree::Group(group) = &token {
+            token = Group::new(group.delimiter(), placed(group.stream(), place)).into();
+        }
+        token.set_span(span);
+        token
+    };
+    tokens.into_iter().map(relocate).collect()
+}
+
 /// Makes a method's text mean in an inherent `impl` what it meant in the trait's.
 struct Mover;
 
@@ -80,8 +93,6 @@ struct Method {
     name: Ident,
     /// Each argument's role, and whether the user takes it by value.
     arguments: Vec<(Role, bool)>,
-    /// Where errors about its types are to point.
-    span: Span,
 }
 
 impl Method {
@@ -102,11 +113,7 @@ impl Method {
                 "`{name}` takes `&self` and {count} more, as in its trait"
             )));
         }
-        Ok(Self {
-            arguments: roles.iter().copied().zip(by_value).collect(),
-            span: name.span(),
-            name,
-        })
+        Ok(Self { arguments: roles.iter().copied().zip(by_value).collect(), name })
     }
 
     fn draws(&self) -> bool {
@@ -115,7 +122,7 @@ impl Method {
 
     /// The trait's own method.
     fn for_one(&self) -> TokenStream {
-        let Self { name, span, .. } = self;
+        let name = &self.name;
         let (parameters, arguments): (Vec<_>, Vec<_>) = (self.arguments.iter())
             .map(|(role, by_value)| match role {
                 Time => (quote!(t: usize), quote!(t)),
@@ -132,8 +139,8 @@ impl Method {
             })
             .unzip();
         let result = if self.draws() { quote!(Self::State) } else { quote!(f64) };
-        let (inner, this) = (in_lanes(name), quote!(self));
-        let call = quote_spanned!(*span=> #this.#inner::<f64>(#(#arguments),*));
+        let inner = in_lanes(name);
+        let call = quote!(self.#inner::<f64>(#(#arguments),*));
         quote! {
             #[inline(always)]
             fn #name(&self, #(#parameters),*) -> #result {
@@ -144,7 +151,7 @@ impl Method {
 
     /// The hidden method for a block, if the trait has one.
     fn for_block(&self) -> Option<TokenStream> {
-        let Self { name, span, .. } = self;
+        let name = &self.name;
         if name == "log_initial_density" {
             return None;
         }
@@ -171,8 +178,8 @@ impl Method {
                 }
             })
             .unzip();
-        let (block, inner, model) = (format_ident!("{name}_block"), in_lanes(name), quote!(model));
-        let call = quote_spanned!(*span=> #model.#inner::<#blocks::Pack>(#(#arguments),*));
+        let (block, inner) = (format_ident!("{name}_block"), in_lanes(name));
+        let call = quote!(model.#inner::<#blocks::Pack>(#(#arguments),*));
         let buffers = self.arguments.iter().filter_map(|(role, _)| match role {
             Previous | MaybePrevious => {
                 Some(quote!(let mut previous = ::core::option::Option::None;))
@@ -233,8 +240,9 @@ pub fn expand(mut block: ItemImpl) -> Result<TokenStream> {
         match item {
             ImplItem::Fn(mut function) if is_in_lanes(&function) => {
                 let method = Method::read(&function)?;
-                block.items.push(ImplItem::Verbatim(method.for_one()));
-                block.items.extend(method.for_block().map(ImplItem::Verbatim));
+                let written = [method.for_one()].into_iter().chain(method.for_block());
+                let place = method.name.span();
+                block.items.extend(written.map(|tokens| ImplItem::Verbatim(placed(tokens, place))));
                 function.sig.ident = in_lanes(&method.name);
                 function.attrs.retain(|attribute| !attribute.path().is_ident("inline"));
                 function.attrs.push(parse_quote!(#[inline(always)]));

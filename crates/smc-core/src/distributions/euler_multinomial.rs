@@ -3,6 +3,7 @@
 use super::{Binomial, Distribution};
 use crate::lanes::kernels::draws::{Fault, chain_of_exits};
 use crate::lanes::kernels::is_not_negative;
+use crate::math::{exp, exp_m1};
 use crate::parameter::Parameter;
 use crate::{Noise, Result};
 
@@ -41,28 +42,38 @@ impl<const EXITS: usize> EulerMultinomial<EXITS> {
     }
 }
 
+/// The binomial log probability of two `counts` at these `odds`. It goes by the rarer outcome, whose
+/// probability has not been rounded towards 1.
+fn split(counts: [u64; 2], odds: [f64; 2]) -> f64 {
+    let (rarer, trials) = (usize::from(odds[1] < odds[0]), counts[0] + counts[1]);
+    let probability = if odds[rarer] == 0.0 { 0.0 } else { odds[rarer] / (odds[0] + odds[1]) };
+    Binomial::new(trials, probability).log_density(&counts[rarer])
+}
+
 impl<const EXITS: usize> Distribution for EulerMultinomial<EXITS> {
     type Value = [u64; EXITS];
 
     fn log_density(&self, value: &[u64; EXITS]) -> f64 {
-        let Ok(chain) = self.chain() else {
+        if self.chain().is_err() {
             let valid_dt = is_not_negative(self.dt).any();
             return if valid_dt { Parameter::ExitRate } else { Parameter::TimeStep }.nan();
-        };
+        }
         let leaving = value.iter().try_fold(0u64, |sum, exit| sum.checked_add(*exit));
         let Some(mut left) = leaving.filter(|leaving| *leaving <= self.count) else {
             return f64::NEG_INFINITY;
         };
-        // Counted by the rarer outcome, whose probability has not been rounded to 1.
         let hazard = self.dt * self.rates.iter().sum::<f64>();
-        let mut log = match chain[0] < 0.5 {
-            true => Binomial::new(self.count, chain[0]).log_density(&left),
-            false => Binomial::new(self.count, crate::math::exp(-hazard))
-                .log_density(&(self.count - left)),
+        let staying = self.count - left;
+        let mut log = if hazard < 700.0 {
+            split([left, staying], [-exp_m1(-hazard), exp(-hazard)])
+        } else {
+            // The chance of staying underflows, so a larger one is corrected.
+            let correction = if staying == 0 { 0.0 } else { staying as f64 * (700.0 - hazard) };
+            split([left, staying], [1.0, exp(-700.0)]) + correction
         };
-        for (exit, probability) in value.iter().zip(&chain[1..]) {
-            log += Binomial::new(left, *probability).log_density(exit);
+        for (k, exit) in value.iter().enumerate().take(EXITS - 1) {
             left -= exit;
+            log += split([*exit, left], [self.rates[k], self.rates[k + 1..].iter().sum()]);
         }
         log
     }

@@ -45,6 +45,13 @@ fn exits_at_the_limits() {
         assert_eq!((ours.draw(noise), ours.log_density(&[0, 0])), ([0, 0], 0.0));
     }
     assert_close("one stays", EulerMultinomial::new(1, [100.0], 1.0).log_density(&[0]), -100.0);
+    for (rates, exits, exact) in [
+        ([1.0, 1e-17], [5, 1], -38.757_130),
+        ([1e-17, 1.0], [1, 5], -38.757_130),
+        ([400.0, 400.0], [5, 4], -799.099_458),
+    ] {
+        assert!((EulerMultinomial::new(10, rates, 1.0).log_density(&exits) - exact).abs() < 1e-6);
+    }
     noise.check().unwrap();
     for (rates, dt, word) in
         [([1.0, -1.0], 1.0, "rate"), ([f64::NAN, 1.0], 1.0, "rate"), ([1.0; 2], -1.0, "time step")]

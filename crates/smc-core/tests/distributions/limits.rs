@@ -149,6 +149,7 @@ fn draws_at_extreme_parameters_are_possible_or_refused() {
         real(InverseGamma::new(a, b));
         real(Uniform::new(-a, b));
     }
+    assert_eq!(StudentT::new(0.0, 1.0, 0.001).draw(&mut Fixed::at(0.5)), 0.0);
     for level in Fixed::ENDS {
         assert_eq!(NegativeBinomial::from_mean(1e300, 1e-300).draw(&mut Fixed::at(level)), 0);
     }

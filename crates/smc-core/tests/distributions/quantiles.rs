@@ -125,6 +125,18 @@ fn a_geometric_count_of_any_mean_has_its_closed_form() {
 }
 
 #[test]
+fn counts_beyond_any_integer_are_found_in_lanes() {
+    // There a count is a gamma variable, whose lower tail is xᵃ / a! for the shape a.
+    let far = 1e99 * (1e-250 * 3_628_800f64).powf(0.1);
+    for (mean, size, level, exact) in
+        [(1e306, 1.0, 0.5, 1e306 * 2f64.ln()), (1e100, 10.0, 1e-250, far)]
+    {
+        let count = in_packs(&[level], &|noise| noise.negative_binomial(mean, size))[0];
+        assert!((count / exact - 1.0).abs() < 1e-10, "{count:e}, not {exact:e}");
+    }
+}
+
+#[test]
 fn huge_counts_keep_their_last_digit() {
     // Where the mean is whole, it is the median.
     let mut middle = Fixed::at(0.5);

@@ -108,7 +108,8 @@ pub(crate) fn negative_binomial<R: Real>(count: R, mean: R, size: R) -> R {
         peak - deviance(count, mean * stretch, excess, || mean.ln() + log_stretch())
             - deviance(size, size * stretch, -excess, || size.ln() + log_stretch())
     });
-    let log = mean.equals(f64::INFINITY).select(NEVER, log);
+    let overflows = (count + size).equals(f64::INFINITY) & size.at_most(f64::MAX);
+    let log = (mean.equals(f64::INFINITY) | overflows).select(NEVER, log);
     let log = mean.equals(0.0).select(count.equals(0.0).select(0.0, NEVER), log);
     let log = size.greater_than(0.0).select(log, Parameter::NegativeBinomialSize.nan());
     mean.at_least(0.0).select(log, Parameter::NegativeBinomialMean.nan())

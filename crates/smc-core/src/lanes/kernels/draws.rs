@@ -72,7 +72,7 @@ pub(super) fn student_t<R: Real>(fault: &mut Fault, freedom: R, z: R, normal: R,
             let shape = tiny.select(shape, 1.0).max(f64::MIN_POSITIVE);
             let lifted = R::draw_gamma(fault, shape, R::from(LIFT * LIFT), normal, uniform);
             let t = z * shape.sqrt() * LIFT / lifted.sqrt();
-            lifted.equals(f64::MIN_POSITIVE).select(z * f64::INFINITY, t)
+            (lifted.equals(f64::MIN_POSITIVE) & !z.equals(0.0)).select(z * f64::INFINITY, t)
         },
         z / of_mean_one(fault, shape, normal, uniform).sqrt()
     )

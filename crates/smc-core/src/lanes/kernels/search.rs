@@ -69,7 +69,9 @@ fn evaluate<R: Real>(law: &Law<R>, k: R, live: Mask<R>) -> Point<R> {
     };
     let probability = log.exp();
     let growth = if family == Family::Binomial { bx / y } else { a + slope * k };
-    let power = probability * if family == Family::Binomial { bx } else { growth };
+    let factor = if family == Family::Binomial { bx } else { growth };
+    // Among huge counts, one probability can underflow long before the tail does.
+    let power = branch!(log.greater_than(-690.0), probability * factor, (log + factor.ln()).exp());
     // The fraction converges fast on the side away from the mean.
     let is_upper = excess.greater_than(0.75 * x);
     let divisor = fraction(
@@ -88,7 +90,7 @@ fn evaluate<R: Real>(law: &Law<R>, k: R, live: Mask<R>) -> Point<R> {
 fn middle<R: Real>(low: R, high: R) -> R {
     let wide = high.greater_than(4.0 * low + 16.0);
     let geometric = ((low + 2.0).sqrt() * high.sqrt()).min(1e3 * (low + 2.0));
-    wide.select(geometric, low + 0.5 * (high - low)).floor()
+    wide.select(geometric, low + 0.5 * (high - low)).min(f64::MAX).floor()
 }
 
 /// [`search`] in each lane whose `doubt` is negative.
