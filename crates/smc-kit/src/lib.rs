@@ -35,6 +35,7 @@
 //!
 //! A model with sub-steps, counts or long arithmetic is several times faster in [`lanes`].
 //!
+//! The default feature `data` adds the module `data`, which reads series and covariates from files.
 //! The feature `mpi` adds the module `mpi`, which needs an MPI library.
 
 pub use {nalgebra, rand, rand_distr};
@@ -47,6 +48,9 @@ pub use smc_core::{
 
 #[doc(inline)]
 pub use smc_compare as compare;
+#[cfg(feature = "data")]
+#[doc(inline)]
+pub use smc_data as data;
 #[doc(inline)]
 pub use smc_filter as filter;
 #[doc(inline)]

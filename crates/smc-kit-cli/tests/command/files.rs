@@ -21,6 +21,37 @@ fn a_file_or_standard_input_gives_the_result_of_the_built_in_data() {
 }
 
 #[test]
+fn each_reading_flag_reaches_the_reader() {
+    let swapped = "date,y\n01/02/2020,7\n02/01/2020,5\n";
+    let cases = [
+        ("t,a,b\n0,1,7\n1,9,5\n", "--column b", "7 5"),
+        ("site,y\nA,1\nB,7\nB,5\n", "--group site=B", "7 5"),
+        ("a,b\n7,5\n", "--transpose", "7 5"),
+        ("7,5\n3,25\n", "--delimiter none", "7.5 3.25"),
+        ("7,5\n3,25\n", "--delimiter , --column 2", "5 25"),
+        ("t;y\n0;1.234\n", "--decimal comma", "1234"),
+        ("t;y\n0;1.234\n", "--decimal point", "1.234"),
+        ("y\n7\n-999\n5\n", "--missing -999", "7 NA 5"),
+        ("y\n7\n\n5\n", "--blank-lines missing", "7 NA 5"),
+        ("y\n7\n\n5\n", "--blank-lines skip", "7 5"),
+        ("y\n1\n7\n5\n9\n", "--lines 3-4", "7 5"),
+        ("t,y\n1,7\n0,5\n", "--order file", "7 5"),
+        (swapped, "--order time --dates day-first", "5 7"),
+        (swapped, "--order time --dates month-first", "7 5"),
+        ("t,y\n0,7\n1,5\n3,6\n", "--fill-gaps", "7 5 NA 6"),
+        ("é,y\n7,1\n", "--encoding latin1 --column Ã©", "7"),
+    ];
+    let folder = Folder::new();
+    for (file, flags, values) in cases {
+        folder.write("saved.csv", file);
+        folder.write("clean.csv", values.replace(' ', "\n"));
+        let saved = folder.json(&format!("filter --particles 9 --data saved.csv {flags}"));
+        let clean = folder.json("filter --particles 9 --data clean.csv");
+        assert_eq!(saved["log_likelihood"], clean["log_likelihood"], "{flags}");
+    }
+}
+
+#[test]
 fn the_csv_holds_the_numbers_of_the_json() {
     let folder = Folder::new();
     folder.write("out.csv", "old ".repeat(1000));

@@ -1,17 +1,17 @@
 //! Series that lie along rows. They are written again as columns, and then read like any other.
 
-use super::cell::Kind;
-use super::columns::names_time;
-use super::grid::Grid;
-use super::layout::{Layout, note_skipped};
-use super::options::{Delimiter, ReadOptions};
-use super::{Reading, Wanted};
+use crate::cell::Kind;
+use crate::grid::Grid;
+use crate::layout::{Layout, note_skipped};
+use crate::message::Reading;
+use crate::names::names_time;
+use crate::options::{Delimiter, Options, Wanted};
 
 /// Two numbers on a line are a time and a value.
 const FEWEST_STEPS: usize = 3;
 
 /// The rows within `--lines` that hold anything but a comment.
-fn written(grid: &Grid, options: &ReadOptions) -> impl Iterator<Item = usize> + Clone {
+fn written(grid: &Grid, options: &Options) -> impl Iterator<Item = usize> + Clone {
     let is_allowed =
         |row| options.lines.as_ref().is_none_or(|lines| lines.contains(&grid.line(row)));
     grid.rows()
@@ -24,7 +24,7 @@ fn extent(grid: &Grid, row: usize) -> usize {
 }
 
 /// The rows of the table, and its width. Titles and notes are much shorter, or are text alone.
-fn table(grid: &Grid, options: &ReadOptions) -> (impl Iterator<Item = usize> + Clone, usize) {
+fn table(grid: &Grid, options: &Options) -> (impl Iterator<Item = usize> + Clone, usize) {
     let with_values = written(grid, options).filter(|row| grid.has_value(*row));
     let width = with_values.map(|row| extent(grid, row)).max().unwrap_or(0);
     let is_part = move |row: &usize| match grid.has_value(*row) {
@@ -36,7 +36,7 @@ fn table(grid: &Grid, options: &ReadOptions) -> (impl Iterator<Item = usize> + C
 
 /// Whether the file makes sense only with its rows as series: it is one row of numbers for a model
 /// that observes one, or its first row is a named time above labelled rows.
-pub(super) fn is_evident(grid: &Grid, options: &ReadOptions, wanted: Wanted) -> bool {
+pub(crate) fn is_evident(grid: &Grid, options: &Options, wanted: Wanted) -> bool {
     let (mut rows, width) = table(grid, options);
     let Some(first) = rows.next().filter(|_| width >= FEWEST_STEPS) else { return false };
     let is_labelled = |row| grid.kind(row, 0) == Kind::Text;
@@ -61,9 +61,9 @@ pub(super) fn is_evident(grid: &Grid, options: &ReadOptions, wanted: Wanted) -> 
 }
 
 /// The table in `grid` with a line for each of its columns, and the delimiter of that text.
-pub(super) fn text(
+pub(crate) fn text(
     grid: &Grid,
-    options: &ReadOptions,
+    options: &Options,
     notes: &mut Vec<String>,
 ) -> Reading<(String, Delimiter)> {
     let (rows, _) = table(grid, options);

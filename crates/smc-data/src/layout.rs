@@ -1,17 +1,17 @@
 //! Which rows are the title, the header, the data and the notes.
 
-use super::cell::{Kind, may_be_spoilt};
-use super::columns::{same_name, time_rank};
-use super::grid::Grid;
-use super::options::{Delimiter, ReadOptions};
-use super::{Reading, count, quoted};
+use crate::cell::{Kind, may_be_spoilt};
+use crate::grid::Grid;
+use crate::message::{Reading, count, quoted};
+use crate::names::{same_name, time_rank};
+use crate::options::{Delimiter, Options};
 use std::ops::Range;
 
 /// How many lines of text above the data may be the header. The others are units or group names.
 const HEADER_REACH: usize = 3;
 const SUMMARIES: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
 
-pub(super) struct Layout {
+pub(crate) struct Layout {
     pub header: Option<usize>,
     /// The rows of data, among which may be empty ones and comments.
     pub body: Range<usize>,
@@ -60,7 +60,7 @@ fn names_in(grid: &Grid, row: usize, first: usize, width: usize) -> Vec<String> 
 }
 
 impl Layout {
-    pub fn find(grid: &Grid, options: &ReadOptions, notes: &mut Vec<String>) -> Reading<Self> {
+    pub fn find(grid: &Grid, options: &Options, notes: &mut Vec<String>) -> Reading<Self> {
         let lines = options.lines.clone().unwrap_or(1..=usize::MAX);
         let allowed = || grid.rows().filter(|row| lines.contains(&grid.line(*row)));
         let kinds = column_kinds(grid, allowed().filter(|row| grid.has_value(*row)));
@@ -112,7 +112,7 @@ impl Layout {
         Ok(layout)
     }
 
-    fn find_header(&mut self, grid: &Grid, options: &ReadOptions) -> Reading<()> {
+    fn find_header(&mut self, grid: &Grid, options: &Options) -> Reading<()> {
         let (first, width) = (self.body.start, self.kinds.len());
         let needed = self.kinds.iter().rposition(|kind| kind.is_value()).map_or(0, |last| last + 1);
         // Rows of data that `--lines` leaves out lie between the header and the first that is read.
@@ -128,7 +128,9 @@ impl Layout {
             names.len() >= needed
                 && (1..needed).all(|k| !self.kinds[k].is_value() || !names[k].is_empty())
         };
-        let is_asked = |name: &String| options.columns.iter().any(|asked| same_name(asked, name));
+        let is_asked = |name: &String| {
+            options.columns.iter().chain(&options.time).any(|asked| same_name(asked, name))
+        };
         let is_time = |name: &String| !name.is_empty() && time_rank(name).is_some();
         // A line of words is preferred to one with values, and then the nearest to the data.
         let score = |(row, names): &&(usize, Vec<String>)| {
@@ -239,7 +241,7 @@ fn no_data(grid: &Grid, rows: impl DoubleEndedIterator<Item = usize>) -> String 
 }
 
 /// Says that these `rows` were left out, and shows the first.
-pub(super) fn note_skipped(
+pub(crate) fn note_skipped(
     grid: &Grid,
     mut rows: impl Iterator<Item = usize>,
     place: &str,

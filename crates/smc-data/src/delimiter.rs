@@ -1,15 +1,15 @@
 //! Finding what separates the cells.
 
-use super::cell::Kind;
-use super::grid::Grid;
-use super::options::{Decimal, Delimiter, ReadOptions};
-use super::{Reading, quoted};
+use crate::cell::Kind;
+use crate::grid::Grid;
+use crate::message::{Reading, quoted};
+use crate::options::{Decimal, Delimiter, Options};
 
 /// The most lines with digits that are looked at, and the bytes after which no more are.
 const SAMPLE: (usize, usize) = (500, 1 << 20);
 
 impl Delimiter {
-    pub fn describe(self) -> &'static str {
+    pub(crate) fn describe(self) -> &'static str {
         match self {
             Self::Tab => "tabs",
             Self::Semicolon => "semicolons",
@@ -22,7 +22,7 @@ impl Delimiter {
 }
 
 /// The start of `text`, from the line above the first that can be data.
-fn sample<'a>(text: &'a str, options: &ReadOptions) -> &'a str {
+fn sample<'a>(text: &'a str, options: &Options) -> &'a str {
     let lines = options.lines.clone().unwrap_or(1..=usize::MAX);
     let (mut start, mut end, mut seen, mut bytes) = (0, 0, 0, 0);
     for (line, number) in text.split_inclusive('\n').zip(1..=*lines.end()) {
@@ -58,7 +58,7 @@ fn is_better(digits: &[usize], other: &[usize]) -> bool {
     lines(usize::gt) > lines(usize::lt) && 2 * lines(usize::gt) > lines(|a, b| a + b > 0)
 }
 
-pub(super) fn detect(text: &str, options: &ReadOptions) -> Reading<Delimiter> {
+pub(crate) fn detect(text: &str, options: &Options) -> Reading<Delimiter> {
     use Delimiter::{Comma, Pipe, Semicolon, Space, Tab};
     if let Some(stated) = options.delimiter {
         return Ok(stated);
@@ -94,7 +94,7 @@ pub(super) fn detect(text: &str, options: &ReadOptions) -> Reading<Delimiter> {
 }
 
 /// Decides whether `rows` such as `1871,1120` or `1 120` are one number or two.
-fn one_column_or_several(grid: &Grid, rows: &[usize], options: &ReadOptions) -> Reading<Delimiter> {
+fn one_column_or_several(grid: &Grid, rows: &[usize], options: &Options) -> Reading<Delimiter> {
     let width = |row: usize| grid.kinds(row).len();
     let header = (0..rows[0]).rfind(|row| !grid.is_empty(*row) && !grid.is_comment(*row));
     let first = |row: usize| grid.cell(row, 0).parse::<i64>().ok();

@@ -1,12 +1,12 @@
 //! From bytes to text whose lines end in `\n`.
 
-use super::Reading;
+use crate::message::{Reading, quoted};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::Read;
 use std::path::Path;
 
-pub(super) const LONGEST_LINE: usize = 1 << 20;
+pub(crate) const LONGEST_LINE: usize = 1 << 20;
 const LARGEST_FILE: usize = 1 << 31;
 const TOO_LARGE: &str = "it is over the limit of 2 GiB";
 /// The bytes of the lines with non-ASCII text from which a code page is guessed.
@@ -23,15 +23,16 @@ const OTHER_FORMATS: [(&[u8], &str); 7] = [
     (b"\0\0\xfe\xff", "UTF-32"),
 ];
 
-pub(super) fn open(path: &Path) -> Reading<Box<dyn Read>> {
-    if path == Path::new("-") {
-        return Ok(Box::new(io::stdin()));
-    }
+pub(crate) fn open(path: &Path) -> Reading<File> {
     let file = File::open(path).map_err(|error| error.to_string())?;
     if file.metadata().is_ok_and(|metadata| metadata.len() > LARGEST_FILE as u64) {
         return Err(TOO_LARGE.into());
     }
-    Ok(Box::new(file))
+    Ok(file)
+}
+
+pub(crate) fn encoding(label: &str) -> Option<&'static Encoding> {
+    Encoding::for_label_no_replacement(label.as_bytes())
 }
 
 /// All of `input`, unless a limit is passed on the way.
@@ -83,10 +84,9 @@ fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
 }
 
 /// The text of `input`, and the name of its encoding.
-pub(super) fn decode(
-    input: impl Read,
-    stated: Option<&'static Encoding>,
-) -> Reading<(String, &'static str)> {
+pub(crate) fn decode(input: impl Read, stated: Option<&str>) -> Reading<(String, &'static str)> {
+    let unknown = |label| format!("{} is no known encoding", quoted(label));
+    let stated = stated.map(|label| encoding(label).ok_or_else(|| unknown(label))).transpose()?;
     let bytes = read_within_limits(input)?;
     let marked = Encoding::for_bom(&bytes).map(|(encoding, _)| encoding);
     let encoding = stated.or(marked).unwrap_or_else(|| guess_encoding(&bytes));

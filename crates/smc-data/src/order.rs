@@ -1,12 +1,13 @@
 //! Checking the rows against their index: their order in time, and the gaps between them.
 
-use super::cell::{Kind, number};
-use super::columns::Roles;
-use super::date::{self, DAY};
-use super::grid::Grid;
-use super::layout::Layout;
-use super::options::{Dates, Decimal, Order, ReadOptions};
-use super::{Reading, Series, count, quoted, values};
+use crate::cell::{Kind, number};
+use crate::columns::Roles;
+use crate::date::{self, DAY};
+use crate::grid::Grid;
+use crate::layout::Layout;
+use crate::message::{Reading, count, quoted};
+use crate::options::{Dates, Decimal, Options, Order};
+use crate::values;
 use std::cmp::Ordering;
 
 /// The share of a step by which rounded times may miss it.
@@ -21,7 +22,7 @@ struct Index<'a> {
     layout: &'a Layout,
     columns: &'a [usize],
     rows: &'a [usize],
-    options: &'a ReadOptions,
+    options: &'a Options,
 }
 
 /// How the rows become steps.
@@ -137,17 +138,46 @@ impl Index<'_> {
     }
 }
 
-/// Checks that `series`, which was read from `rows`, is in order of time. Sorts it and fills its
-/// gaps if the options ask.
-pub(super) fn arrange(
-    series: &mut Series,
+/// Where the rows lie among the steps.
+pub(crate) struct Steps {
+    /// The rows in order of time, by their place in the file.
+    pub order: Vec<u32>,
+    /// For each gap that is filled: the place in that order of the row after it, and its steps.
+    filled: Vec<(usize, usize)>,
+}
+
+impl Steps {
+    /// Each row's place in the file, with the number of missing steps that go before it.
+    pub fn iter(&self) -> impl Iterator<Item = (usize, usize)> {
+        let mut filled = self.filled.iter().peekable();
+        self.order.iter().enumerate().map(move |(at, row)| {
+            (*row as usize, filled.next_if(|(next, _)| *next == at).map_or(0, |(_, steps)| *steps))
+        })
+    }
+
+    /// The `values` of the rows, `width` to each, as those of the steps.
+    pub fn place(&self, values: Vec<f64>, width: usize) -> Vec<f64> {
+        if self.filled.is_empty() && self.order.is_sorted() {
+            return values;
+        }
+        let mut placed = Vec::new();
+        for (row, skipped) in self.iter() {
+            placed.resize(placed.len() + skipped * width, f64::NAN);
+            placed.extend_from_slice(&values[row * width..][..width]);
+        }
+        placed
+    }
+}
+
+/// Checks that `rows` are in order of time. Sorts them and fills their gaps if the options ask.
+pub(crate) fn arrange(
     grid: &Grid,
     layout: &Layout,
     roles: &Roles,
     rows: &[usize],
-    options: &ReadOptions,
+    options: &Options,
     notes: &mut Vec<String>,
-) -> Reading<()> {
+) -> Reading<Steps> {
     if roles.times.is_empty() || options.order == Some(Order::File) {
         let flags = [
             (options.fill_gaps, "--fill-gaps"),
@@ -165,7 +195,7 @@ pub(super) fn arrange(
         notes.extend(
             (!roles.times.is_empty()).then(|| format!("ignored {}", layout.describe(&roles.times))),
         );
-        return Ok(());
+        return Ok(Steps { order: (0..rows.len() as u32).collect(), filled: Vec::new() });
     }
     let index = Index { grid, layout, columns: &roles.times, rows, options };
     let Plan { order, gaps } = index.settle(notes)?;
@@ -182,7 +212,7 @@ pub(super) fn arrange(
         return Err(format!("--fill-gaps cannot apply: {place} is not a whole number of steps on"));
     }
     let added: f64 = filled.iter().map(|(_, gap)| gap.round() - 1.0).sum();
-    if added * series.width as f64 > MOST_FILLED_VALUES {
+    if added * roles.values.len() as f64 > MOST_FILLED_VALUES {
         return Err(format!("--fill-gaps would add {added:e} steps, over the limit of 10⁸ values"));
     }
     if let Some((at, _)) = gaps.first() {
@@ -193,16 +223,6 @@ pub(super) fn arrange(
         let (number, place) = (count(gaps.len(), "gap"), index.place(order[*at]));
         notes.push(format!("the times have {number}, the first before {place}: {outcome}"));
     }
-    if !filled.is_empty() || !order.is_sorted() {
-        let (mut values, mut filled, width) = (Vec::new(), filled.iter().peekable(), series.width);
-        for (at, row) in order.iter().enumerate() {
-            let skipped = filled
-                .next_if(|(next, _)| *next == at)
-                .map_or(0, |(_, gap)| gap.round() as usize - 1);
-            values.resize(values.len() + skipped * width, f64::NAN);
-            values.extend_from_slice(&series.values[*row as usize * width..][..width]);
-        }
-        series.values = values;
-    }
-    Ok(())
+    let filled = filled.iter().map(|(at, gap)| (*at, gap.round() as usize - 1)).collect();
+    Ok(Steps { order, filled })
 }

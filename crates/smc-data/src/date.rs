@@ -1,8 +1,8 @@
-//! Dates and times, read only as far as is needed to put them in order and find their gaps.
+//! Dates and times, in their many spellings.
 
-use super::options::Dates;
+use crate::options::Dates;
 
-pub(super) const DAY: f64 = 86_400.0;
+pub(crate) const DAY: f64 = 86_400.0;
 const MONTHS: [&str; 12] = [
     "january",
     "february",
@@ -19,7 +19,7 @@ const MONTHS: [&str; 12] = [
 ];
 
 /// Seconds from a fixed origin. `order` decides between 1 February and 2 January in `01/02/2024`.
-pub(super) fn seconds(cell: &str, order: Dates) -> Option<f64> {
+pub(crate) fn seconds(cell: &str, order: Dates) -> Option<f64> {
     let Some(colon) = cell.find(':') else { return day(cell, order) };
     let hours = cell[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len();
     let time = time_of_day(&cell[hours..])?;
@@ -30,7 +30,7 @@ pub(super) fn seconds(cell: &str, order: Dates) -> Option<f64> {
 }
 
 /// The date that a whole number such as 20240201 or 202402 spells.
-pub(super) fn from_digits(number: f64) -> Option<f64> {
+pub(crate) fn from_digits(number: f64) -> Option<f64> {
     let digits = number as u32;
     match digits {
         _ if number.fract() != 0.0 => None,
@@ -88,7 +88,14 @@ fn day(text: &str, order: Dates) -> Option<f64> {
     }
 }
 
-fn civil(year: u32, month: u32, day: u32) -> Option<f64> {
+/// Days from 1 January 1970, for a moment that this module has given in seconds.
+pub(crate) fn days(seconds: f64) -> f64 {
+    const EPOCH: f64 = 719_469.0 * DAY;
+    (seconds - EPOCH) / DAY
+}
+
+/// The start of a day of the Gregorian calendar, if there is such a day.
+pub(crate) fn civil(year: u32, month: u32, day: u32) -> Option<f64> {
     // Counting from March puts the leap day last.
     let first_of = |month: u32| {
         let (y, m) = (i64::from(year) - i64::from(month < 3), i64::from(month + 9) % 12);

@@ -1,14 +1,14 @@
 //! What one cell holds.
 
-use super::date;
-use super::options::{Dates, Decimal, ReadOptions};
+use crate::date;
+use crate::options::{Dates, Decimal, Options};
 
 const MISSING: [&str; 9] = [".", "NA", "N/A", "#N/A", "<NA>", "NaN", "-NaN", "null", "None"];
 /// Marks that group thousands under either decimal mark.
 const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     Empty,
     /// A mark for a missing value.
     Missing,
@@ -18,7 +18,7 @@ pub(super) enum Kind {
 }
 
 impl Kind {
-    pub fn of(cell: &str, options: &ReadOptions) -> Self {
+    pub fn of(cell: &str, options: &Options) -> Self {
         let under = |decimal| {
             options
                 .decimal
@@ -53,7 +53,7 @@ impl Kind {
 }
 
 /// The number in `cell`, which may be infinite, if it is one under this `decimal` mark.
-pub(super) fn number(cell: &str, decimal: Decimal) -> Option<f64> {
+pub(crate) fn number(cell: &str, decimal: Decimal) -> Option<f64> {
     let parse = |text: &str| text.parse().ok().filter(|value: &f64| !value.is_nan());
     let (mark, other) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
     if let Some(value) = parse(cell).filter(|_| mark == '.' || !cell.contains('.')) {
@@ -84,7 +84,7 @@ pub(super) fn number(cell: &str, decimal: Decimal) -> Option<f64> {
 
 /// Whether text next to the data could be a spoilt value, such as `740*`, `ca. 740` or `#DIV/0!`,
 /// as well as a header or a note.
-pub(super) fn may_be_spoilt(cell: &str) -> bool {
+pub(crate) fn may_be_spoilt(cell: &str) -> bool {
     let is_error = cell.starts_with('#') && cell.ends_with(['!', '?']) && !cell.contains(' ');
     let starts_as_number = |word: &str| {
         word.trim_start_matches(|c: char| !c.is_alphanumeric()).starts_with(char::is_numeric)

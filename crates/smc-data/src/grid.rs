@@ -3,13 +3,13 @@
 //! A CSV parser would drop blank lines, which may be time steps, and knows neither padding before a
 //! quote nor runs of spaces as a delimiter.
 
-use super::Reading;
-use super::cell::Kind;
-use super::options::{Delimiter, ReadOptions};
+use crate::cell::{Kind, may_be_spoilt};
+use crate::message::Reading;
+use crate::options::{Delimiter, Options};
 use smc_core::memory;
 use std::ops::Range;
 
-pub(super) const MOST_COLUMNS: usize = 10_000;
+pub(crate) const MOST_COLUMNS: usize = 10_000;
 
 /// Where a row starts.
 struct Row {
@@ -18,7 +18,7 @@ struct Row {
     cell: u32,
 }
 
-pub(super) struct Grid<'a> {
+pub(crate) struct Grid<'a> {
     text: &'a str,
     pub delimiter: Delimiter,
     /// One more than there are rows.
@@ -28,7 +28,7 @@ pub(super) struct Grid<'a> {
 }
 
 impl Delimiter {
-    pub fn splits_at(self, byte: u8) -> bool {
+    pub(crate) fn splits_at(self, byte: u8) -> bool {
         match self {
             Self::Tab => byte == b'\t',
             Self::Semicolon => byte == b';',
@@ -90,7 +90,7 @@ impl Delimiter {
     }
 
     /// The cells of one row.
-    pub fn cells(self, row: &str) -> Vec<&str> {
+    pub(crate) fn cells(self, row: &str) -> Vec<&str> {
         let mut cells = Vec::new();
         self.split(row, 0, |cell| cells.push(&row[cell]));
         cells
@@ -99,7 +99,7 @@ impl Delimiter {
 
 impl<'a> Grid<'a> {
     /// `text` must be shorter than 4 GiB.
-    pub fn new(text: &'a str, delimiter: Delimiter, options: &ReadOptions) -> Reading<Self> {
+    pub fn new(text: &'a str, delimiter: Delimiter, options: &Options) -> Reading<Self> {
         let ends = text.bytes().filter(|byte| *byte == b'\n' || delimiter.splits_at(*byte)).count();
         memory::check("its number of cells", ends, 48).map_err(|error| error.to_string())?;
         let mut grid = Self { text, delimiter, rows: vec![], cells: vec![], kinds: vec![] };
@@ -174,7 +174,7 @@ impl<'a> Grid<'a> {
     pub fn is_comment(&self, row: usize) -> bool {
         self.kind(row, 0) == Kind::Text
             && self.source(row).starts_with('#')
-            && !super::cell::may_be_spoilt(self.cell(row, 0))
+            && !may_be_spoilt(self.cell(row, 0))
             // A spreadsheet fills a cell that is too narrow with these.
             && !(self.cell(row, 0).starts_with("###") && self.cell(row, 0).bytes().all(|b| b == b'#'))
     }

@@ -123,6 +123,14 @@ proptest! {
             prop_assert!(!values.is_empty() && values.iter().flatten().all(|value| value.is_finite()));
             prop_assert!(notes.starts_with("read "));
         }
+        if let Ok(series) = reader(flags).series_from::<Vec<Option<u64>>>(text.as_bytes())
+            && let Ok(times) = series.times()
+        {
+            prop_assert!(times.len() == series.len() && times.is_sorted_by(|a, b| a < b));
+        }
+        if let Ok(table) = reader(flags).covariates_from(text.as_bytes()) {
+            prop_assert!(table.row(table.times()[0]).unwrap().iter().all(|value| value.is_finite()));
+        }
     }
 
     #[test]

@@ -1,11 +1,12 @@
 //! Several series in one table, with a column that says which each row belongs to.
 
-use super::cell::Kind;
-use super::columns::{find, names_time, same_name};
-use super::grid::Grid;
-use super::layout::Layout;
-use super::options::ReadOptions;
-use super::{Reading, count, quoted};
+use crate::cell::Kind;
+use crate::columns::find;
+use crate::grid::Grid;
+use crate::layout::Layout;
+use crate::message::{Reading, count, quoted};
+use crate::names::{names_time, same_name};
+use crate::options::Options;
 use std::collections::HashSet;
 use std::hash::Hash;
 
@@ -15,10 +16,10 @@ const SAMPLE: usize = 100_000;
 const SHOWN: usize = 6;
 
 /// Narrows `layout` to the rows that `--group` picks.
-pub(super) fn pick(
+pub(crate) fn pick(
     grid: &Grid,
     layout: &mut Layout,
-    options: &ReadOptions,
+    options: &Options,
     notes: &mut Vec<String>,
 ) -> Reading<()> {
     for (name, value) in &options.groups {
@@ -69,7 +70,7 @@ fn distinct<T: Hash + Eq>(items: impl Iterator<Item = T>) -> usize {
 
 /// Advice to pass `--group`, if some column looks as if it names groups: times repeat, but not within
 /// a group; or there are no times, and each label has one unbroken run of rows.
-pub(super) fn hint(grid: &Grid, layout: &Layout, options: &ReadOptions) -> Option<String> {
+pub(crate) fn hint(grid: &Grid, layout: &Layout, options: &Options) -> Option<String> {
     let rows: Vec<usize> = layout.rows().filter(|row| grid.has_value(*row)).take(SAMPLE).collect();
     let is_time = |column: &usize| match layout.kinds[*column] {
         Kind::Date => true,

@@ -1,6 +1,6 @@
 use super::*;
-use crate::data::grid::MOST_COLUMNS;
-use crate::data::text::LONGEST_LINE;
+use crate::grid::MOST_COLUMNS;
+use crate::text::LONGEST_LINE;
 
 /// Asserts that `file` gives `expected`, in which `_` is missing, and that the notes hold `said`.
 #[track_caller]
@@ -115,6 +115,10 @@ fn each_doubt_names_the_flag_that_settles_it() {
         let flag = flags.split(' ').next().unwrap();
         assert!(message.contains(cause) && message.contains(flag), "{file:?}: {message}");
         assert_reads(file, flags, Wanted::One, expected, "");
+
+        let message = Reader::new().series_from::<f64>(file.as_bytes()).unwrap_err().to_string();
+        let method = format!(".{}(", flag[2..].replace('-', "_"));
+        assert!(message.contains(&method) && !message.contains("--"), "{file:?}: {message}");
     }
 }
 
@@ -166,6 +170,8 @@ fn faults_are_refused_with_their_place() {
     for (file, flags, cause) in cases {
         let message = read(file, flags, Wanted::One).expect_err(cause);
         assert!(message.contains(cause), "{message}");
+        let message = reader(flags).series_from::<f64>(file).unwrap_err().to_string();
+        assert!(!message.contains("--"), "{message}");
     }
 }
 

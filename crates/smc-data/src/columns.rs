@@ -1,44 +1,17 @@
 //! Which columns hold the values, and which the time.
 
-use super::cell::Kind;
-use super::grid::Grid;
-use super::layout::Layout;
-use super::options::ReadOptions;
-use super::{Reading, Wanted, quoted};
+use crate::cell::Kind;
+use crate::clock::Clock;
+use crate::grid::Grid;
+use crate::layout::Layout;
+use crate::message::{Reading, quoted};
+use crate::names::{COUNTER, is_row_number, names_time, same_name, time_rank};
+use crate::options::{Options, Wanted};
 
-/// The names of index columns, from the most significant to mere row numbers.
-const TIME_NAMES: [&[&str]; 8] = [
-    &["date", "datetime", "timestamp", "datum", "fecha"],
-    &["year", "yr", "jahr", "année", "annee", "año", "anno", "ano", "rok", "år", "год", "年"],
-    &["quarter"],
-    &["month", "monat", "mois", "mes"],
-    &["week"],
-    &["day"],
-    &["hour", "time", "t", "zeit", "period"],
-    &["step", "index", "idx", "id", "row", "rownames", "k", "i", "unnamed: 0", ""],
-];
 /// How many rows must count up before a column with a name of its own is taken for an index.
 const COUNTING_ROWS: usize = 5;
 
-pub(super) fn same_name(a: &str, b: &str) -> bool {
-    a.trim().to_lowercase() == b.trim().to_lowercase()
-}
-
-/// Whether a column with this name gives a time, and not a number that may also stand for a group.
-pub(super) fn names_time(name: &str) -> bool {
-    !name.is_empty() && !same_name(name, "id") && time_rank(name).is_some()
-}
-
-/// The significance of an index column with this name, which may be followed by a unit.
-pub(super) fn time_rank(name: &str) -> Option<usize> {
-    let name = name.to_lowercase();
-    // With a unit, T is more likely a temperature.
-    let bare =
-        name.split_once(['(', '[']).map(|(bare, _)| bare.trim()).filter(|bare| bare.len() > 1);
-    TIME_NAMES.iter().position(|names| names.contains(&bare.unwrap_or(&name)))
-}
-
-pub(super) struct Roles {
+pub(crate) struct Roles {
     pub values: Vec<usize>,
     /// The columns that give the time, the most significant first.
     pub times: Vec<usize>,
@@ -62,8 +35,16 @@ fn counts(grid: &Grid, layout: &Layout, column: usize, wanted: Wanted) -> bool {
     (is_long && 4 * up.max(down) >= 3 * steps) || (may_be_short && steps > 0 && up == steps)
 }
 
+/// Whether an index `column` is more than row numbers or a trend. Beside a true time such as `age`,
+/// covariates would be interpolated against those unnoticed.
+fn is_surely_time(layout: &Layout, column: usize) -> bool {
+    let name = &layout.names[column];
+    let is_row_name = layout.header.is_some() && (name.is_empty() || is_row_number(name));
+    layout.kinds[column] == Kind::Date || (!is_row_name && (column == 0 || names_time(name)))
+}
+
 /// The column that the user calls `asked` in the option `flag`.
-pub(super) fn find(layout: &Layout, asked: &str, flag: &str) -> Reading<usize> {
+pub(crate) fn find(layout: &Layout, asked: &str, flag: &str) -> Reading<usize> {
     let all: Vec<usize> = (0..layout.names.len()).collect();
     let matching = |same: fn(&str, &str) -> bool| -> Vec<usize> {
         all.iter().copied().filter(|column| same(&layout.names[*column], asked)).collect()
@@ -87,7 +68,7 @@ impl Roles {
     pub fn assign(
         grid: &Grid,
         layout: &Layout,
-        options: &ReadOptions,
+        options: &Options,
         wanted: Wanted,
         notes: &mut Vec<String>,
     ) -> Reading<Self> {
@@ -100,6 +81,9 @@ impl Roles {
         let candidates =
             all.clone().filter(|k| kinds[*k].is_value() && !layout.is_group(*k)).count();
         let is_alone = candidates == 1;
+        let stated =
+            options.time.as_ref().map(|name| find(layout, name, ".time(..)")).transpose()?;
+        let may_count = !is_alone && stated.is_none() && !options.named_index_only;
         let rank = |column: usize| {
             let name = &layout.names[column];
             let is_named = !name.is_empty() || (layout.header.is_some() && !is_alone);
@@ -108,8 +92,8 @@ impl Roles {
                 (Kind::Date, _) if grid.cell(layout.body.end - 1, column).len() > 8 => Some(0),
                 (Kind::Date, named) => Some(named.unwrap_or(0)),
                 (Kind::Number, Some(named)) => Some(named),
-                (Kind::Number, None) if !is_alone && counts(grid, layout, column, wanted) => {
-                    Some(TIME_NAMES.len())
+                (Kind::Number, None) if may_count && counts(grid, layout, column, wanted) => {
+                    Some(COUNTER)
                 }
                 _ => None,
             }
@@ -120,10 +104,18 @@ impl Roles {
         // Values may count up too, as in `0,1` `1,2` `2,3`.
         let is_all_time = ranked.len() == candidates;
         if asked.is_empty() && is_all_time {
-            ranked.pop_if(|(rank, _)| *rank == TIME_NAMES.len());
+            ranked.pop_if(|(rank, _)| *rank == COUNTER);
         }
-        let times: Vec<usize> = ranked.into_iter().map(|(_, column)| column).collect();
-        let values = if asked.is_empty() { choose(grid, layout, &times, wanted)? } else { asked };
+        let mut index: Vec<usize> = ranked.into_iter().map(|(_, column)| column).collect();
+        let mut times = stated.map_or_else(|| index.clone(), |column| vec![column]);
+        if wanted == Wanted::Covariates {
+            times.retain(|column| stated.is_some() || is_surely_time(layout, *column));
+            // A trend counts by one and `T` is a temperature, so only what tells the time is kept back.
+            times = Clock::among(grid, layout, &times)?.columns();
+            index.retain(|column| layout.names[*column].is_empty());
+        }
+        index.extend(times.iter().filter(|time| !index.contains(time)).collect::<Vec<_>>());
+        let values = if asked.is_empty() { choose(grid, layout, &index, wanted)? } else { asked };
         if wanted == Wanted::One && values.len() > 1 {
             return Err(format!(
                 "--column is given {} times, and the model observes one number at each step",
@@ -161,7 +153,7 @@ fn choose(grid: &Grid, layout: &Layout, times: &[usize], wanted: Wanted) -> Read
     let mut empty = of_kind(Kind::Empty);
     let marked = |column| layout.rows().any(|row| grid.kind(row, column) == Kind::Missing);
     empty.retain(|column| !layout.names[*column].is_empty() || marked(*column));
-    if let (Some(column), true) = (empty.first(), numbers.is_empty() || wanted == Wanted::All) {
+    if let (Some(column), true) = (empty.first(), numbers.is_empty() || wanted != Wanted::One) {
         let column = layout.describe(&[*column]);
         return Err(format!("{column} has no values; name the columns to read with --column"));
     }

@@ -1,18 +1,18 @@
 //! The rows that are steps, and their numbers.
 
-use super::cell::{Kind, number};
-use super::columns::Roles;
-use super::grid::Grid;
-use super::layout::{Layout, note_skipped};
-use super::options::{BlankLines, Decimal, Delimiter, ReadOptions};
-use super::{Reading, count, quoted};
+use crate::cell::{Kind, number};
+use crate::columns::Roles;
+use crate::grid::Grid;
+use crate::layout::{Layout, note_skipped};
+use crate::message::{Reading, count, quoted};
+use crate::options::{BlankLines, Decimal, Delimiter, Options};
 
 /// The rows of the body that are time steps. There is at least one.
-pub(super) fn rows(
+pub(crate) fn rows(
     grid: &Grid,
     layout: &Layout,
     roles: &Roles,
-    options: &ReadOptions,
+    options: &Options,
     notes: &mut Vec<String>,
 ) -> Reading<Vec<usize>> {
     let (is_timed, width) = (!roles.times.is_empty(), layout.kinds.len());
@@ -82,10 +82,10 @@ fn check_width(grid: &Grid, layout: &Layout, roles: &Roles, row: usize) -> Readi
 }
 
 /// The decimal mark of these `cells`, given as (row, column).
-pub(super) fn decimal(
+pub(crate) fn decimal(
     grid: &Grid,
     cells: impl Iterator<Item = (usize, usize)>,
-    options: &ReadOptions,
+    options: &Options,
 ) -> Reading<Decimal> {
     if let Some(stated) = options.decimal {
         return Ok(stated);
@@ -130,13 +130,38 @@ pub(super) fn decimal(
     }
 }
 
-/// The values of `rows`, one after another, with NaN for a missing one.
-pub(super) fn read(
+/// Refuses the first of the `values` that were [`read`] from `rows` for which `fault` has a complaint.
+/// It is told whether the value's step has any that is not missing.
+pub(crate) fn check(
     grid: &Grid,
     layout: &Layout,
     roles: &Roles,
     rows: &[usize],
-    options: &ReadOptions,
+    values: &[f64],
+    fault: impl Fn(f64, bool) -> Option<&'static str>,
+) -> Reading<()> {
+    for (row, step) in rows.iter().zip(values.chunks(roles.values.len())) {
+        let is_observed = step.iter().any(|value| !value.is_nan());
+        for (column, value) in roles.values.iter().zip(step) {
+            if let Some(fault) = fault(*value, is_observed) {
+                let (line, cell) = (grid.line(*row), quoted(grid.cell(*row, *column)));
+                return Err(format!(
+                    "line {line}, {}: {cell} {fault}",
+                    layout.describe(&[*column])
+                ));
+            }
+        }
+    }
+    Ok(())
+}
+
+/// The values of `rows`, one after another, with NaN for a missing one.
+pub(crate) fn read(
+    grid: &Grid,
+    layout: &Layout,
+    roles: &Roles,
+    rows: &[usize],
+    options: &Options,
     notes: &mut Vec<String>,
 ) -> Reading<Vec<f64>> {
     let cells = || rows.iter().flat_map(|row| roles.values.iter().map(|column| (*row, *column)));
