@@ -110,6 +110,9 @@ mod manual {
         sqmc "docs/sqmc.md"
     }
 
+    #[cfg(feature = "data")]
+    pages! { data_files "docs/data-files.md" }
+
     #[cfg(feature = "mpi")]
     pages! { scaling "docs/scaling.md" }
 }
