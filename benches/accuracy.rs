@@ -8,6 +8,7 @@ mod sir;
 use clap::{Parser, ValueEnum};
 use common::Outcome;
 use smc_kit::compare::Comparison;
+use smc_kit::data::{Order, Reader, Series};
 use smc_kit::models::{LinearGaussian, LocalLevel, NILE, Volatility};
 use smc_kit::nalgebra::{Const, SVector};
 use smc_kit::prelude::*;
@@ -49,8 +50,8 @@ struct Flags {
 }
 
 fn lg4<const D: usize>() -> Outcome<Vec<SVector<f64, D>>> {
-    let rows =
-        common::read_rows(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/lg4.csv"))?;
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/lg4.csv");
+    let rows = Series::<[f64; 4]>::read(path)?.into_complete()?;
     Ok(rows.into_iter().map(SVector::from_iterator).collect())
 }
 
@@ -68,7 +69,7 @@ fn sqmc(flags: &Flags) -> Outcome {
     );
 
     let returns = match &flags.returns {
-        Some(path) => common::read_series(path)?,
+        Some(path) => Reader::new().order(Order::File).series(path)?.into_complete()?,
         None => simulate(&Volatility::default(), 750, 1)?.observations,
     };
     let volatility = Comparison::new(Volatility::default(), &returns)

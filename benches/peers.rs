@@ -13,6 +13,7 @@ mod sir;
 use clap::Parser;
 use common::Outcome;
 use sir::{Measles, Sir};
+use smc_kit::data::{Order, Reader};
 use smc_kit::models::LinearGaussian;
 use smc_kit::nalgebra::{Const, Dyn};
 use smc_kit::prelude::*;
@@ -227,7 +228,7 @@ impl Flags {
 fn run(flags: &Flags) -> Outcome {
     let in_folder = flags.data_dir.as_ref().map(|folder| folder.join("gbp_usd_returns.csv"));
     let returns = match flags.returns.as_ref().or(in_folder.as_ref().filter(|path| path.exists())) {
-        Some(path) => common::read_series(path)?,
+        Some(path) => Reader::new().order(Order::File).series(path)?.into_complete()?,
         None => simulate(&smc_kit::models::Volatility::default(), 750, 1)?.observations,
     };
     let (sizes, one) = ([(10, 1), (14, 1), (20, 1), (20, 2)], [(14, 1)]);

@@ -8,7 +8,8 @@
 mod common;
 
 use clap::Parser;
-use common::{Outcome, finish, read_series};
+use common::{Outcome, finish};
+use smc_kit::data::{Order, Reader};
 use smc_kit::infer::{Mcmc, Prior, PseudoMarginal};
 use smc_kit::math::{SignedLog, exp, ln};
 use smc_kit::prelude::*;
@@ -209,7 +210,7 @@ fn gimh(
 pub(crate) fn run(flags: &Flags, out: &mut impl Write) -> Outcome {
     let mut noise = Stream::new(flags.seed);
     let y = &match &flags.data {
-        Some(path) => read_series(path)?,
+        Some(path) => Reader::new().order(Order::File).series(path)?.into_complete()?,
         None => {
             writeln!(out, "data: simulated")?;
             (0..100).map(|_| noise.normal() + noise.normal()).collect()

@@ -7,8 +7,9 @@
 mod common;
 
 use clap::Parser;
-use common::{Outcome, finish, read_rows};
+use common::{Outcome, finish};
 use smc_kit::Error;
+use smc_kit::data::{Order, Reader};
 use smc_kit::prelude::*;
 use smc_kit::product_form::{Merge, Sites, SpatialFilter};
 use std::f64::consts::PI;
@@ -142,7 +143,11 @@ fn exact(data: &[Vec<f64>]) -> (f64, Vec<(f64, f64)>) {
 
 pub(crate) fn run(flags: &Flags, out: &mut impl Write) -> Outcome {
     let data = match &flags.data {
-        Some(path) => read_rows(path)?,
+        Some(path) => Reader::new()
+            .order(Order::File)
+            .named_index_only()
+            .series::<Vec<f64>>(path)?
+            .into_complete()?,
         None => {
             Error::require(flags.steps > 0, "--steps", 0, "at least 1")?;
             writeln!(out, "data: simulated")?;

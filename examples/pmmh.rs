@@ -7,6 +7,7 @@ mod common;
 
 use clap::Parser;
 use common::Outcome;
+use smc_kit::data::{Order, Reader};
 use smc_kit::infer::{Chains, ChooseParticles, Mcmc, Pmmh, Prior, Progress, Summary};
 use smc_kit::models::{LocalLevel, NILE};
 use smc_kit::prelude::*;
@@ -102,7 +103,7 @@ where
 
 fn run(flags: &Flags) -> Outcome {
     let data = match &flags.data {
-        Some(path) => common::read_series(path)?,
+        Some(path) => Reader::new().order(Order::File).series(path)?.into_complete()?,
         None => NILE.to_vec(),
     };
     let chains = fit("", Systematic::new(), flags, &data)?;

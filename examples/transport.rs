@@ -6,6 +6,7 @@ mod common;
 
 use clap::Parser;
 use common::Outcome;
+use smc_kit::data::{Order, Reader};
 use smc_kit::prelude::*;
 use smc_kit::resample::{ResamplingMatrix, Sinkhorn, Transport, resample_points};
 use std::path::PathBuf;
@@ -37,7 +38,9 @@ fn cloud(flags: &Flags) -> Outcome<(Vec<f64>, Vec<Vec<f64>>)> {
             |_| (noise.normal().exp(), (0..flags.dimension).map(|_| noise.normal()).collect());
         return Ok((0..flags.points).map(draw).unzip());
     };
-    let rows = common::read_rows(path)?;
+    // These rows are no series in time, and a coordinate on a grid may count by one.
+    let reader = Reader::new().order(Order::File).named_index_only();
+    let rows: Vec<Vec<f64>> = reader.series(path)?.into_complete()?;
     if rows[0].len() < 2 {
         return Err(format!("{}: expected the columns weight, x1, x2, ..", path.display()).into());
     }

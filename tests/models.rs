@@ -1,5 +1,6 @@
 //! The ready models under whole filters and smoothers, against exact answers.
 
+use smc_kit::data::Series;
 use smc_kit::distributions::MultivariateNormal;
 use smc_kit::filter::smoothing::BackwardSampler;
 use smc_kit::models::{Growth, LinearGaussian, LocalLevel, NILE, Volatility};
@@ -9,12 +10,10 @@ use smc_kit::sqmc::Sqmc;
 use smc_kit::{FeynmanKac, MaybeObserved};
 use smc_testing::{assert_mean, assert_unbiased, mean_and_error};
 
-#[path = "../examples/common/mod.rs"]
-mod common;
-
 fn read_vectors(name: &str, columns: usize) -> Vec<DVector<f64>> {
     let path = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data").join(name);
-    common::read_rows(&path)
+    Series::<Vec<f64>>::read(path)
+        .and_then(Series::into_complete)
         .unwrap()
         .iter()
         .map(|row| DVector::from_column_slice(&row[..columns]))

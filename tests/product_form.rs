@@ -2,8 +2,6 @@
 #![allow(dead_code, reason = "the examples' `main` functions are not called")]
 #![allow(clippy::duplicate_mod, reason = "each example declares `common`")]
 
-#[path = "../examples/common/mod.rs"]
-mod common;
 #[path = "../examples/hierarchical.rs"]
 mod hierarchical;
 #[path = "../examples/high_dimensional.rs"]
@@ -14,6 +12,7 @@ mod ising;
 mod product_form;
 
 use clap::Parser;
+use smc_kit::data::Series;
 use smc_kit::product_form::ImportanceSquared;
 use smc_testing::{assert_agrees, assert_mean, assert_unbiased};
 use std::fmt::Debug;
@@ -69,7 +68,7 @@ const LOG_EVIDENCE: f64 = -166.742_526;
 
 #[test]
 fn the_hierarchical_posterior_from_many_parameters() {
-    let y = common::read_series("tests/data/hierarchical.csv".as_ref()).unwrap();
+    let y = Series::read("tests/data/hierarchical.csv").and_then(Series::into_complete).unwrap();
     let model = hierarchical::Model(&y);
     let posterior =
         ImportanceSquared::new(20_000, 100).run(&model, &hierarchical::VariancePrior).unwrap();

@@ -1,10 +1,8 @@
 //! Transport, matrix, Fearnhead-Clifford and killing resampling in the filter, against exact answers.
 
-#[path = "../examples/common/mod.rs"]
-mod common;
-
 use approx::assert_abs_diff_eq;
 use nalgebra::{Const, Vector2};
+use smc_kit::data::Series;
 use smc_kit::models::{HiddenMarkov, LinearGaussian};
 use smc_kit::prelude::*;
 use smc_kit::resample::{
@@ -116,7 +114,8 @@ fn threads_do_not_change_a_bit() {
 
 #[test]
 fn the_cost_and_the_mean_of_a_stored_cloud() {
-    let rows = common::read_rows("tests/data/cloud2.csv".as_ref()).unwrap();
+    let rows =
+        Series::<[f64; 3]>::read("tests/data/cloud2.csv").and_then(Series::into_complete).unwrap();
     let (weights, points): (Vec<_>, Vec<_>) =
         rows.iter().map(|row| (row[0], Point::new(row[1], row[2]))).unzip();
     let plan = Transport::new().plan(&points, &weights, &points, &[1.0; 200]).unwrap();

@@ -1,11 +1,12 @@
 //! Monthly deaths from cholera in Dacca (King, Ionides, Pascual and Bouma, 2008), in lanes.
 #![allow(dead_code, reason = "each program uses its own part")]
 
-use crate::common::{Outcome, read_rows};
+use crate::common::Outcome;
+use smc_kit::Result;
+use smc_kit::data::{Covariates, Series};
 use smc_kit::lanes::*;
 use smc_kit::math::{exp, ln};
 use smc_kit::prelude::*;
-use smc_kit::{Error, Result};
 use std::path::Path;
 
 /// The year in which the model starts, a month before the first observation.
@@ -16,30 +17,22 @@ const DT: f64 = 1.0 / 12.0 / SUBSTEPS as f64;
 const FLOOR: f64 = 1e-18;
 
 /// What is known at the start of a sub-step.
-pub struct Covariates {
+pub struct Conditions {
     trend: f64,
     growth: f64,
     population: f64,
     seasons: [f64; 6],
 }
 
-impl Covariates {
-    /// Interpolates a table of time, trend, growth, population and six seasonal splines, at each
-    /// sub-step of so many `months`.
-    pub fn interpolate(table: &[Vec<f64>], months: usize) -> Result<Vec<Self>> {
-        let width = table.first().map_or(0, Vec::len);
-        Error::require(width == 10, "the number of columns of the covariates", width, 10)?;
-        let ordered = table.is_sorted_by(|a, b| a[0] < b[0]);
-        Error::require(ordered, "the times of the covariates", "out of order", "increasing")?;
+impl Conditions {
+    /// Those of each sub-step of so many `months`.
+    pub fn interpolate(table: &Covariates, months: usize) -> Result<Vec<Self>> {
         let at = |step: usize| {
             let time = START + step as f64 * DT;
-            let after = table.partition_point(|row| row[0] <= time);
-            let covered = (1..table.len()).contains(&after);
-            Error::require(covered, "a sub-step's time", time, "within those of the covariates")?;
-            let (a, b) = (&table[after - 1], &table[after]);
-            let column = |k: usize| a[k] + (time - a[0]) / (b[0] - a[0]) * (b[k] - a[k]);
-            let seasons = std::array::from_fn(|k| column(4 + k));
-            Ok(Self { trend: column(1), growth: column(2), population: column(3), seasons })
+            let [trend, growth, population] = table.at(time, ["trend", "dpopdt", "pop"])?;
+            let seasons =
+                table.at(time, ["seas_1", "seas_2", "seas_3", "seas_4", "seas_5", "seas_6"])?;
+            Ok(Self { trend, growth, population, seasons })
         };
         (0..months * SUBSTEPS).map(at).collect()
     }
@@ -74,7 +67,7 @@ pub struct District<R = f64> {
 
 /// Rates are per year.
 pub struct Cholera {
-    pub covariates: Vec<Covariates>,
+    pub covariates: Vec<Conditions>,
     pub log_beta: [f64; 6],
     pub beta_trend: f64,
     pub beta_sd: f64,
@@ -93,7 +86,7 @@ pub struct Cholera {
 
 impl Cholera {
     /// With the published maximum of the likelihood.
-    pub fn new(covariates: Vec<Covariates>) -> Self {
+    pub fn new(covariates: Vec<Conditions>) -> Self {
         Self {
             covariates,
             log_beta: [0.747, 6.38, -3.44, 4.23, 3.33, 4.55],
@@ -169,14 +162,14 @@ impl DrawObservation for Cholera {
 
 /// The model and its data, from a file of times and deaths, and one of covariates.
 pub fn read(deaths: &Path, covariates: &Path) -> Outcome<(Cholera, Vec<f64>)> {
-    let deaths: Vec<f64> =
-        read_rows(deaths)?.iter().filter_map(|row| row.last().copied()).collect();
-    Ok((Cholera::new(Covariates::interpolate(&read_rows(covariates)?, deaths.len())?), deaths))
+    let deaths = Series::read(deaths)?.into_complete()?;
+    let conditions = Conditions::interpolate(&Covariates::read(covariates)?, deaths.len())?;
+    Ok((Cholera::new(conditions), deaths))
 }
 
 /// The model of a made-up district, and deaths that it simulates.
 pub fn made_up(months: usize, seed: u64) -> Outcome<(Cholera, Vec<f64>)> {
-    let model = Cholera::new(Covariates::made_up(months));
+    let model = Cholera::new(Conditions::made_up(months));
     let deaths = simulate(&model, months, seed)?.observations;
     Ok((model, deaths))
 }

@@ -1,8 +1,9 @@
 //! Two epidemics of susceptible, infectious and recovered people, in lanes.
 #![allow(dead_code, reason = "each program uses its own part")]
 
-use crate::common::{Outcome, read_series};
+use crate::common::Outcome;
 use smc_kit::Error;
+use smc_kit::data::Series;
 use smc_kit::distributions::{NegativeBinomial, Poisson};
 use smc_kit::lanes::*;
 use smc_kit::prelude::*;
@@ -139,10 +140,7 @@ pub fn reports(
     steps: usize,
 ) -> Outcome<Vec<u64>> {
     let Some(path) = file else { return Ok(simulate(model, steps, 1)?.observations) };
-    let count = |value: f64| {
-        let name = format_args!("a count in {}", path.display());
-        Error::require(value >= 0.0 && value.fract() == 0.0, name, value, "whole and at least 0")?;
-        Ok(value as u64)
-    };
-    read_series(path)?.into_iter().take(steps).map(count).collect()
+    let mut counts = Series::read(path)?.into_complete()?;
+    counts.truncate(steps);
+    Ok(counts)
 }
