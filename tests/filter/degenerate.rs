@@ -193,7 +193,7 @@ fn a_transition_of_variance_zero_is_smoothed() {
     let free = ParticleGibbs::new(8, |p| Twice(p[0].exp()), &Twice::READINGS);
     let error =
         Mcmc::new(Prior::new().real("ln_sd", Normal::new(0.0, 1.0))).run(&free).unwrap_err();
-    assert!(error.to_string().contains("inf"), "{error}");
+    assert!(error.to_string().contains("a move of variance 0"), "{error}");
 }
 
 #[test]

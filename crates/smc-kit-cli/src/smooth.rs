@@ -145,7 +145,7 @@ impl Arguments {
         Ok(Estimates {
             log_likelihood: smoothed.log_likelihood,
             summaries: self.summarise(&weights, |k| &smoothed.paths[k][..])?,
-            warnings: [smoothed.warnings(), self.warnings(&sizes)].concat(),
+            warnings: [self.warnings(&sizes), smoothed.warnings()].concat(),
         })
     }
 

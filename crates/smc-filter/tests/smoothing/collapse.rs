@@ -22,7 +22,9 @@ fn healthy_runs_give_no_warning() {
     for seed in 0..20 {
         let filter = ParticleFilter::new(1000).seed(seed);
         assert_eq!(filter.run(model, &NILE).unwrap().warnings(), [""; 0]);
-        let backward = filter.smooth(BackwardSampler::new(1000), model, &NILE).unwrap();
+        // The fall of 1899 leaves only a few particles in each hundred in line with later years.
+        let ample = filter.clone().particles(5000);
+        let backward = ample.smooth(BackwardSampler::new(1000), model, &NILE).unwrap();
         assert_eq!(backward.warnings(), [""; 0]);
         // Few particles or paths are no collapse.
         let few = filter.smooth(BackwardSampler::new(5), model, &NILE).unwrap();

@@ -79,6 +79,6 @@ fn metropolis_work_is_linear_in_steps_and_paths() {
         BackwardSampler::new(70).moves(3).run(&model, &history).unwrap();
         assert_eq!(model.0.swap(0, Relaxed), (steps - 1) * 70 * (1 + 3));
         BackwardSampler::new(70).exact().run(&model, &history).unwrap();
-        assert_eq!(model.0.load(Relaxed), (steps - 1) * 70 * PARTICLES);
+        assert_eq!(model.0.load(Relaxed), (steps - 1) * 70 * (1 + PARTICLES));
     }
 }

@@ -97,10 +97,10 @@ fn a_few_poor_windows_do_not_spoil_a_long_series() {
         });
         (run.unwrap().log_likelihood, error_bars.log_likelihood_standard_error(), poor)
     };
-    let runs: Vec<_> = (0..100).map(run).collect();
+    let runs: Vec<_> = (0..200).map(run).collect();
     let errors: Vec<f64> = runs.iter().filter_map(|run| run.1.clone().ok()).collect();
     let poor = runs.iter().filter(|run| run.2).count();
-    assert!(poor > 25 && errors.len() >= 85, "{poor} poor, {} given", errors.len());
+    assert!(poor > 50 && errors.len() >= 170, "{poor} poor, {} given", errors.len());
     let (claimed, _) = mean_and_error(errors.iter().map(|error| error * error));
     assert_variance("log-likelihood", runs.iter().map(|run| run.0), claimed, 0.8 * claimed);
 }

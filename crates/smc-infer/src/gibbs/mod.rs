@@ -182,7 +182,15 @@ where
             point = prior.point(name, point.parameters, &mut context.noise)?;
         }
         let joint = |parameters: &[f64], _: &mut Context<'_, _>| {
-            Ok((self.log_joint(parameters, &path)?, ()))
+            match self.log_joint(parameters, &path)? {
+                // With no parameter to move, nothing is compared with it.
+                f64::INFINITY if parameters.is_empty() => Ok((0.0, ())),
+                f64::INFINITY => Err(Error::Numerical(
+                    "the path's density is infinite, as after a move of variance 0; use `Pmmh`"
+                        .into(),
+                )),
+                log => Ok((log, ())),
+            }
         };
         let Some((log_likelihood, ())) = context.evaluate(&point.parameters, joint)? else {
             let fault =
