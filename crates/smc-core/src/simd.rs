@@ -256,6 +256,21 @@ pub fn map_into<'a, K, T, const N: usize>(
     unsafe { buffer.assume_init_ref() }
 }
 
+/// Starts fetching the first lines of `values` from memory, so that other work can hide the wait.
+#[inline(always)]
+pub fn prefetch<T>(values: &[T]) {
+    #[cfg(target_arch = "x86_64")]
+    for line in 0..size_of_val(values).min(4096) / 64 {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: every x86-64 processor has the instruction, which reads and writes nothing.
+        unsafe {
+            _mm_prefetch::<_MM_HINT_T0>(values.as_ptr().cast::<i8>().wrapping_add(64 * line))
+        };
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = values;
+}
+
 /// Asks Linux to back a large, fresh buffer with huge pages. Touching it for the first time, a small
 /// page at a time, can cost as much as several filter steps.
 pub(crate) fn prefer_huge_pages<T>(buffer: &mut [MaybeUninit<T>]) {

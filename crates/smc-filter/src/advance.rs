@@ -5,7 +5,7 @@ use arrayvec::ArrayVec;
 use smc_core::block::{BLOCK, LogSum};
 use smc_core::columns::{BlockNoise, DrawHint, Draws, Recipe};
 use smc_core::math::ln;
-use smc_core::simd::{dispatch, dispatch_with, map_into};
+use smc_core::simd::{dispatch, dispatch_with, map_into, prefetch};
 use smc_core::stages::{self, NoParents};
 use smc_core::{FeynmanKac, Result, counter};
 use smc_resample::{NoiseSource, Offspring};
@@ -102,6 +102,8 @@ impl<'a, M, F: FeynmanKac<M>> Advance<'a, M, F> {
                 source.fill(dimension, block * BLOCK, out);
             }
         };
+        // A short move has no arithmetic to hide its writes behind, and making the noise has.
+        prefetch(states);
         let mut noise = BlockNoise::new(Recipe {
             key: counter::key(self.key, &[(self.first_block + block) as u64]),
             len: states.len(),

@@ -109,22 +109,27 @@ fn other_settings_and_damage_are_refused_with_the_reason() {
     assert_eq!(sampler.chains(), before);
 }
 
-/// The files were written by release 0.1.0 and must never be made again. Nothing here depends on
+/// The files were written when their version was new, and must never be made again. Nothing here depends on
 /// the random streams: the old draws must be there, and the chains must go on from them.
-fn assert_opens<K: McmcMethod<Data: Serialize, Latent: DeserializeOwned>>(name: &str, method: &K) {
+fn assert_opens<K: McmcMethod<Data: Serialize, Latent: DeserializeOwned>>(
+    name: &str,
+    version: u8,
+    method: &K,
+) {
     let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
     let numbers = |bytes: &[u8]| -> Vec<Vec<f64>> {
         csv::Reader::from_reader(bytes).deserialize().map(Result::unwrap).collect()
     };
     for (part, iterations) in [("warm-up", 30), ("draws", 55)] {
         let mut sampler = mcmc().draws(500).start(method).unwrap();
-        sampler.resume(fixtures.join(format!("{name}-{part}-v1.smc")), "nile").unwrap();
+        sampler.resume(fixtures.join(format!("{name}-{part}-v{version}.smc")), "nile").unwrap();
         assert_eq!(sampler.progress().iterations, iterations);
         let saved = sampler.chains();
         if part == "draws" {
             let mut written = Vec::new();
             saved.write_csv(&mut written).unwrap();
-            let expected = std::fs::read(fixtures.join(format!("{name}-draws-v1.csv"))).unwrap();
+            let expected =
+                std::fs::read(fixtures.join(format!("{name}-draws-v{version}.csv"))).unwrap();
             assert_eq!(numbers(&written), numbers(&expected));
             assert_eq!(saved.latents().count(), 4);
         }
@@ -139,7 +144,9 @@ fn assert_opens<K: McmcMethod<Data: Serialize, Latent: DeserializeOwned>>(name: 
 }
 
 #[test]
-fn version_1_files_open() {
-    assert_opens("pmmh", &pmmh());
-    assert_opens("gibbs", &gibbs());
+fn files_of_each_version_open() {
+    for version in [1, 2] {
+        assert_opens("pmmh", version, &pmmh());
+        assert_opens("gibbs", version, &gibbs());
+    }
 }
