@@ -104,6 +104,7 @@ mod manual {
         lanes "docs/lanes.md"
         model_checking "docs/model-checking.md"
         models "docs/models.md"
+        performance "docs/performance.md"
         product_form "docs/product-form.md"
         resampling "docs/resampling.md"
         smoothing "docs/smoothing.md"
