@@ -95,7 +95,7 @@ impl StateSpaceModel for Mixed {
     type Observation = u64;
 
     fn initial<R: Real>(&self, noise: &mut LaneNoise<R>) -> R {
-        noise.gamma(2.0, 0.5)
+        noise.gamma_from_scale(2.0, 0.5)
     }
     fn transition<R: Real>(&self, _: usize, _: R, noise: &mut LaneNoise<R>) -> R {
         self.initial(noise)

@@ -23,10 +23,11 @@ impl StateSpaceModel for Faulty {
             2 => _ = noise.binomial(bad.abs(), 0.5),
             3 => _ = noise.binomial(4, bad),
             4 => _ = noise.negative_binomial(1.0, bad),
-            5 => _ = noise.gamma(bad, 1.0),
+            5 => _ = noise.gamma_from_scale(bad, 1.0),
             6 => _ = noise.euler_multinomial(4, [R::from(1.0), bad], 1.0),
             7 => _ = noise.categorical(&[bad]),
             8 => noise.require(!wrong, || Error::invalid("the wind", "a gale", "calm")),
+            11 => _ = noise.poisson(2.0 * R::from(1.0).look_up_grid(bad + 1.0, &[1.0; 6], 3)),
             _ => {}
         }
         vec![bad * x[0].abs()]
@@ -54,6 +55,7 @@ fn each_fault_is_named() {
         "the wind must be calm",
         "the standard deviation of a normal distribution must be at least 0",
         "the index of a look-up",
+        "at step 1, the index of a look-up",
     ];
     for (way, message) in messages.into_iter().enumerate() {
         for error in smc_core::simd::at_each_level(|| {

@@ -158,7 +158,7 @@ impl StateSpaceModel for Busy {
         let (mut x, rate) = (old.clone(), old.rate.0);
         let [first, second] = noise.euler_multinomial(500, [rate, R::from(0.3)], 0.1);
         x.draws = vec![
-            noise.gamma(rate, 2.0),
+            noise.gamma_from_scale(rate, 2.0),
             noise.gamma_white_noise(rate, 0.1),
             noise.student_t(rate).atan2(1.0),
             noise.poisson(rate * rate),
@@ -196,7 +196,10 @@ fn draws_in_lanes_are_those_of_the_distributions() {
     let (mut first, second) = (Stream::new(1), &mut Stream::new(1));
     let mut noise = smc_kit::lanes::blocks::alone(&mut first);
     for a in (1..400).map(|k| 0.03 * 1.03f64.powi(k)) {
-        assert_eq!(noise.gamma(a, 2.0), laws::Gamma::from_scale(a, 2.0).draw(second));
+        assert_eq!(noise.gamma_from_scale(a, 2.0), laws::Gamma::from_scale(a, 2.0).draw(second));
+        assert_eq!(noise.gamma_from_rate(a, 3.0), laws::Gamma::from_rate(a, 3.0).draw(second));
+        let density: f64 = log_density::gamma_from_rate(2.0, a, 3.0);
+        assert_eq!(density, laws::Gamma::from_rate(a, 3.0).log_density(&2.0));
         assert_eq!(noise.student_t(a), laws::StudentT::new(0.0, 1.0, a).draw(second));
         assert_eq!(
             noise.categorical(&[a, 0.0, 9.0]),

@@ -167,4 +167,10 @@ fn a_look_up_rounds_down_and_is_nan_outside_its_table() {
     );
     assert!([-0.01, 3.0, 1e300, f64::NAN].iter().all(|index| index.look_up(&table).is_nan()));
     assert!(0.0.look_up(&[]).is_nan());
+    let cell =
+        |(row, column): (f64, f64)| row.look_up_grid(column, &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0], 3);
+    assert_eq!([(0.5, 2.9), (1.0, 0.0)].map(cell), [3.0, 4.0]);
+    assert!(
+        [(1.0, -0.1), (0.0, 3.0), (2.0, 0.0), (-0.1, 2.0)].map(cell).iter().all(|x| x.is_nan())
+    );
 }

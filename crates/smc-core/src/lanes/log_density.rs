@@ -41,7 +41,9 @@ densities! {
     /// Of [`StudentT::new`](crate::distributions::StudentT::new).
     student_t(value, location, scale, degrees_of_freedom) = R::student_t_density(value, location, scale, degrees_of_freedom);
     /// Of [`Gamma::from_scale`](crate::distributions::Gamma::from_scale).
-    gamma(value, shape, scale) = R::gamma_density(value, shape, 1.0 / scale);
+    gamma_from_scale(value, shape, scale) = R::gamma_density(value, shape, 1.0 / scale);
+    /// Of [`Gamma::from_rate`](crate::distributions::Gamma::from_rate).
+    gamma_from_rate(value, shape, rate) = R::gamma_density(value, shape, rate);
     /// Of [`Poisson::new`](crate::distributions::Poisson::new).
     poisson(count, rate) = R::poisson_density(count, rate, rate.ln());
     /// Of [`Poisson::from_log_rate`](crate::distributions::Poisson::from_log_rate).

@@ -62,8 +62,14 @@ impl<R: Real> LaneNoise<'_, R> {
 
     /// A [`Gamma`](crate::distributions::Gamma) draw, with mean `shape · scale`.
     #[inline(always)]
-    pub fn gamma(&mut self, shape: impl Operand<R>, scale: impl Operand<R>) -> R {
+    pub fn gamma_from_scale(&mut self, shape: impl Operand<R>, scale: impl Operand<R>) -> R {
         checked!(self, R::draw_gamma, shape.spread(), scale.spread(), self.normal(), self.uniform())
+    }
+
+    /// A [`Gamma`](crate::distributions::Gamma) draw, with mean `shape / rate`.
+    #[inline(always)]
+    pub fn gamma_from_rate(&mut self, shape: impl Operand<R>, rate: impl Operand<R>) -> R {
+        self.gamma_from_scale(shape, 1.0 / rate.spread())
     }
 
     /// A [`GammaWhiteNoise`](crate::distributions::GammaWhiteNoise) draw, with mean `dt` and

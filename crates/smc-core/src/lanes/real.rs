@@ -253,12 +253,23 @@ pub trait Real:
         self.max(low).min(high)
     }
 
-    /// Entry `⌊self⌋` of `table`. Outside the table it is NaN, which a filter reports as such.
+    /// Entry `⌊self⌋` of `table`. Outside the table it is NaN, which a filter reports if it reaches a
+    /// weight or a draw. A comparison with it is merely false.
     ///
     /// An index that is the same for all particles, such as `t`, needs no more than `table[t]`.
     #[inline(always)]
     #[must_use]
     fn look_up(self, table: &[f64]) -> Self {
         Self::look_up_kernel(self, table)
+    }
+
+    /// The cell in row `⌊self⌋` and column `⌊column⌋` of a grid that is stored row by row, `width`
+    /// cells to each. Off any edge it is NaN, as in [`look_up`](Self::look_up).
+    #[inline(always)]
+    #[must_use]
+    fn look_up_grid(self, column: impl Operand<Self>, cells: &[f64], width: usize) -> Self {
+        let (column, width): (Self, f64) = (column.spread(), width as f64);
+        let inside = column.at_least(0.0) & column.less_than(width);
+        inside.select(self.floor() * width + column.floor(), -1.0).look_up(cells)
     }
 }

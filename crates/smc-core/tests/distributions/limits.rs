@@ -35,7 +35,7 @@ fn ours(family: &str, arguments: &[f64]) -> f64 {
             "log-variance" => log_density::normal_from_log_variance(x, 0.0, a),
             "log-normal" => log_density::log_normal(x, 0.0, a),
             "student-t" => log_density::student_t(x, 0.0, a, b),
-            "gamma" => log_density::gamma(x, a, 1.0 / b),
+            "gamma" => log_density::gamma_from_scale(x, a, 1.0 / b),
             "poisson" => log_density::poisson(x, a),
             "binomial" => log_density::binomial(x, a, b),
             _ => log_density::negative_binomial(x, a, b),

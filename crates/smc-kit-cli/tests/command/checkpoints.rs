@@ -106,15 +106,26 @@ fn vectors_of_fixed_and_of_any_size_resume() {
 
 /// The file was written by release 0.1.0, and must never be written again.
 #[test]
-fn a_version_1_file_still_opens() {
+fn files_of_each_version_still_open() {
+    assert_opens(
+        include_bytes!("../fixtures/version-1.smc"),
+        [-7.919822156931663, 1.1217105695090366, 0.6241325577645342, 13.101070181065765],
+    );
+    assert_opens(
+        include_bytes!("../fixtures/version-2.smc"),
+        [-8.13662692321521, 0.5169481212317699, 0.8129226738000253, 13.473722934379827],
+    );
+}
+
+/// Asserts that a checkpoint gives the figures that were `written` to it, and can go on.
+fn assert_opens(checkpoint: &[u8], written: [f64; 4]) {
     let folder = Folder::new();
-    folder.write("run", include_bytes!("../fixtures/version-1.smc"));
+    folder.write("run", checkpoint);
     let call = "filter --model linear-gaussian --data y.csv --particles 16 --seed 1 --resume run";
     folder.write("y.csv", "a,b\n0.5,-1\nNA,2\n1.5,0\n");
     let saved = folder.json(call);
     let figures =
         [&saved["log_likelihood"], &saved["mean"][1][1], &saved["sd"][2][0], &saved["ess"][0]];
-    let written = [-7.919822156931663, 1.1217105695090366, 0.6241325577645342, 13.101070181065765];
     assert_eq!(figures.map(number), written);
 
     folder.write("y.csv", "a,b\n0.5,-1\nNA,2\n1.5,0\n1,1\n");

@@ -22,7 +22,7 @@ fn it_matches_the_kalman_smoother_on_the_nile() {
         let run = smoother.clone().seed(seed).run(model, &NILE).unwrap();
         (run.log_likelihood + 639.711_715, run.means_and_variances(|x| *x))
     };
-    let runs: Vec<_> = (0..120).map(run).collect();
+    let runs: Vec<_> = (0..200).map(run).collect();
     assert_unbiased("likelihood", runs.iter().map(|run| run.0), 0.0, 0.25);
     // The errors of the mean and of the variance, in the posterior's units. Weighted by the
     // likelihood estimate, they have no bias.

@@ -2,10 +2,10 @@
 
 use super::shared::{is_whole, once_if_shared, reciprocal};
 use super::{gamma, is_not_negative, is_positive, is_probability, quantile};
-use crate::Result;
 use crate::lanes::{Operand, Real};
 use crate::math::exp_m1;
 use crate::parameter::Parameter;
+use crate::{Error, Result};
 
 /// The first invalid parameter that a draw met, and its value.
 #[derive(Default)]
@@ -14,14 +14,22 @@ pub struct Fault(Option<(Parameter, f64)>);
 impl Fault {
     #[inline(always)]
     pub(crate) fn check(self) -> Result<()> {
-        self.0.map_or(Ok(()), |(parameter, value)| Err(parameter.refuse(value)))
+        self.0.map_or(Ok(()), |(parameter, value)| Err(Self::error(parameter, value)))
+    }
+
+    /// A NaN that names an earlier fault is the better clue.
+    #[cold]
+    fn error(parameter: Parameter, value: f64) -> Error {
+        Parameter::behind(value)
+            .map_or_else(|| parameter.refuse(value), |cause| cause.refuse("not"))
     }
 
     /// `values` is NaN in the lanes that are valid.
     #[cold]
     #[inline(never)]
     pub(crate) fn note<R: Real>(&mut self, parameter: Parameter, mut values: R) {
-        let first = values.lanes_mut().iter().find(|value| !value.is_nan());
+        let telling = |value: &&f64| !value.is_nan() || Parameter::behind(**value).is_some();
+        let first = values.lanes_mut().iter().find(telling);
         self.0.get_or_insert((parameter, first.map_or(f64::NAN, |value| *value)));
     }
 }
