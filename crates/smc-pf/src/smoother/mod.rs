@@ -5,7 +5,7 @@ mod scouts;
 mod segments;
 
 use crate::Merge;
-use crate::tree::Options;
+use crate::tree::{Collapse, Options, effective_sample_size};
 use crate::work::{mean_and_variance, write_warnings};
 use pilot::Pilot;
 use scouts::Scouts;
@@ -126,7 +126,7 @@ impl TreeSmoother {
         let missed = leaves.warning(&scouts).or(leaves.start_warning(self.options.particles));
         let remedy =
             "use more particles or a larger `pilot`, or give `run_from` your own proposals";
-        let segments = Segments { model: &model, data, leaves };
+        let segments = Segments { model: &model, data, leaves, drawn: 0.into() };
         let mut smoothed = self.solve(&threads, &segments, &scouts, remedy)?;
         smoothed.warnings.splice(..0, missed);
         Ok(smoothed)
@@ -148,7 +148,12 @@ impl TreeSmoother {
             Scouts::run(&model, data, self.pilot, (&self.options, &threads), |_, _| Ok(()))?;
         let remedy = "use more particles, or proposals that cover the smoothing distribution and \
                       are not much wider";
-        self.solve(&threads, &Segments { model: &model, data, leaves }, &scouts, remedy)
+        self.solve(
+            &threads,
+            &Segments { model: &model, data, leaves, drawn: 0.into() },
+            &scouts,
+            remedy,
+        )
     }
 
     fn start<M: TransitionDensity>(&self, model: &M, steps: usize) -> Result<Threads> {
@@ -169,8 +174,15 @@ impl TreeSmoother {
         remedy: &str,
     ) -> Result<SmoothedPaths<S>> {
         let whole = threads.run(|workers| self.options.solve(segments, workers))?;
+        // A merge counts distinct stretches, and many of those can share one draw of a step.
+        let at_step = |t: usize| {
+            let draws = whole.particles.iter().map(|segment| segment.draws[t].into()).collect();
+            Collapse::at(&(t..t + 1), effective_sample_size(draws), whole.particles.len())
+        };
+        let steps = whole.particles.first().map_or(0, |segment| segment.draws.len());
+        let collapse = whole.collapse.or_else(|| Collapse::worst((0..steps).map(at_step)));
+        let collapse = collapse.map(|collapse| collapse.describe("steps", remedy));
         let paths = whole.particles.into_iter().map(|segment| segment.path).collect();
-        let collapse = whole.collapse.map(|collapse| collapse.describe("steps", remedy));
         let warnings = scouts.warning(whole.log_evidence, remedy).into_iter().chain(collapse);
         Ok(SmoothedPaths {
             paths,

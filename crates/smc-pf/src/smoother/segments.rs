@@ -8,6 +8,7 @@ use crate::tree::{halves, seam};
 use smc_core::distributions::Distribution;
 use smc_core::{Error, MaybeObserved, Noise, Result, TransitionDensity};
 use std::ops::Range;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 #[derive(Clone)]
 pub(super) struct Segment<S> {
@@ -19,6 +20,8 @@ pub(super) struct Segment<S> {
     /// The same for the last step, when a stretch is put after it.
     log_exit: f64,
     pub path: Vec<S>,
+    /// For each step, the number of the draw that its state is a copy of.
+    pub draws: Vec<u32>,
 }
 
 /// A weighted draw of one step, with the terms that its [`Segment`] keeps.
@@ -79,6 +82,8 @@ pub(super) struct Segments<'a, M, Y, L> {
     pub model: &'a M,
     pub data: &'a [Y],
     pub leaves: L,
+    /// Numbers the draws. Only equality is asked of them, so their order among threads is no matter.
+    pub drawn: AtomicU32,
 }
 
 impl<M, Y, L> Tree for Segments<'_, M, Y, L>
@@ -109,8 +114,11 @@ where
                 let state = self.model.initial(noise);
                 Leaf { state, log_weight: 0.0, log_entry: 0.0, log_exit: 0.0 }
             });
-        let path = vec![state.clone()];
-        (Segment { first: state.clone(), last: state, log_entry, log_exit, path }, log_weight)
+        let (path, draws) = (vec![state.clone()], vec![self.drawn.fetch_add(1, Relaxed)]);
+        (
+            Segment { first: state.clone(), last: state, log_entry, log_exit, path, draws },
+            log_weight,
+        )
     }
 
     #[inline(always)]
@@ -127,6 +135,7 @@ where
             log_entry: pair[0].log_entry,
             log_exit: pair[1].log_exit,
             path: [&pair[0].path[..], &pair[1].path[..]].concat(),
+            draws: [&pair[0].draws[..], &pair[1].draws[..]].concat(),
         }
     }
 

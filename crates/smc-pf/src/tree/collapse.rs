@@ -43,7 +43,7 @@ impl Collapse {
 }
 
 /// `N² / Σ copies²`, of `N` equally weighted particles with these `identities`.
-pub(super) fn effective_sample_size(mut identities: Vec<u64>) -> f64 {
+pub(crate) fn effective_sample_size(mut identities: Vec<u64>) -> f64 {
     identities.sort_unstable();
     let squares = identities.chunk_by(|a, b| a == b).map(|copies| (copies.len() as f64).powi(2));
     (identities.len() as f64).powi(2) / squares.sum::<f64>()

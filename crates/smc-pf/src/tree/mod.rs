@@ -11,7 +11,7 @@ pub use merge::Merge;
 pub use settings::{DivideAndConquer, Population};
 pub use temper::{Bridge, ByTempering, Direct, TemperedTree};
 
-pub(crate) use collapse::Collapse;
+pub(crate) use collapse::{Collapse, effective_sample_size};
 pub(crate) use settings::Options;
 
 use smc_core::parallel::Workers;

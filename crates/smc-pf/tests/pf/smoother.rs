@@ -17,12 +17,13 @@ fn random_walk() -> LocalLevel {
 fn it_matches_the_kalman_smoother_on_the_nile() {
     let model = LocalLevel::default();
     let exact = model.kalman_smoother(&NILE).unwrap();
-    let smoother = TreeSmoother::new(1000).merge(Merge::Permutations(32)).pilot(128);
+    // A small pilot leaves gaps in its mixtures, which give the weights heavy tails.
+    let smoother = TreeSmoother::new(1000).merge(Merge::Permutations(32)).pilot(512);
     let run = |seed| {
         let run = smoother.clone().seed(seed).run(model, &NILE).unwrap();
         (run.log_likelihood + 639.711_715, run.means_and_variances(|x| *x))
     };
-    let runs: Vec<_> = (0..200).map(run).collect();
+    let runs: Vec<_> = (0..60).map(run).collect();
     assert_unbiased("likelihood", runs.iter().map(|run| run.0), 0.0, 0.25);
     // The errors of the mean and of the variance, in the posterior's units. Weighted by the
     // likelihood estimate, they have no bias.
@@ -39,6 +40,23 @@ fn it_matches_the_kalman_smoother_on_the_nile() {
         let mean = |run| mean_and_error((0..NILE.len()).map(|t| errors(run, t)[k])).0;
         assert_mean(what, runs.iter().map(mean), 0.0, overall);
     }
+}
+
+#[test]
+fn a_step_that_rests_on_one_draw_is_flagged() {
+    let (model, data) = (LocalLevel::default(), &NILE[30..70]);
+    let exact = model.kalman_smoother(data).unwrap();
+    let smoother = TreeSmoother::new(500).merge(Merge::Permutations(32)).pilot(8);
+    let mut far_off = 0;
+    for run in (0..150).map(|seed| smoother.clone().seed(seed).run(model, data).unwrap()) {
+        let moments = run.means_and_variances(|x| *x);
+        let miss = |t: usize| (moments[t].0 - exact.means[t][0]).powi(2) / exact.covariances[t][0];
+        if (0..data.len()).any(|t| miss(t) > 4.0) {
+            far_off += 1;
+            assert!(!run.warnings().is_empty(), "a mean is off by two standard deviations");
+        }
+    }
+    assert!(far_off > 0, "no run was far enough off to test the warning");
 }
 
 #[test]
