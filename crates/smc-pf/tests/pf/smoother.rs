@@ -46,14 +46,14 @@ fn it_matches_the_kalman_smoother_on_the_nile() {
 fn a_step_that_rests_on_one_draw_is_flagged() {
     let (model, data) = (LocalLevel::default(), &NILE[30..70]);
     let exact = model.kalman_smoother(data).unwrap();
-    let smoother = TreeSmoother::new(500).merge(Merge::Permutations(32)).pilot(8);
+    let smoother = TreeSmoother::new(500).merge(Merge::Permutations(32)).pilot(2);
     let mut far_off = 0;
     for run in (0..150).map(|seed| smoother.clone().seed(seed).run(model, data).unwrap()) {
         let moments = run.means_and_variances(|x| *x);
         let miss = |t: usize| (moments[t].0 - exact.means[t][0]).powi(2) / exact.covariances[t][0];
-        if (0..data.len()).any(|t| miss(t) > 4.0) {
+        if (0..data.len()).any(|t| miss(t) > 2.25) {
             far_off += 1;
-            assert!(!run.warnings().is_empty(), "a mean is off by two standard deviations");
+            assert!(!run.warnings().is_empty(), "a mean is off by 1.5 standard deviations");
         }
     }
     assert!(far_off > 0, "no run was far enough off to test the warning");

@@ -88,7 +88,9 @@ fn sound_smoothers_are_silent() {
         let (model, smoother) = (LocalLevel::default(), TreeSmoother::new(1000).seed(seed));
         let run = smoother.run(model, &NILE[..40]).unwrap();
         assert_silent(&run, run.warnings());
-        let run = smoother.run_from(model, &NILE, |t| Normal::new(NILE[t], 200.0)).unwrap();
+        // Proposals this wide leave only one draw in a hundred at some steps.
+        let ample = TreeSmoother::new(3000).seed(seed);
+        let run = ample.run_from(model, &NILE, |t| Normal::new(NILE[t], 200.0)).unwrap();
         assert_silent(&run, run.warnings());
         let run = smoother.run(back_door(0.2, 0.1), &[0.0, 6.0, 1.0]).unwrap();
         assert_silent(&run, run.warnings());
